@@ -1,0 +1,57 @@
+// A stage on its way into a rollout, and the account of it that comes back.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "core/model/stage_data.h"
+#include "core/ramp/advice.h"
+
+namespace rampart {
+
+struct StageReport {
+  // Counts from 1.
+  int stage = 0;
+  StageData data;
+  // The share that the router was set to, if known.
+  std::optional<double> intended_fraction;
+  // `data` holds totals over all stages so far.
+  bool cumulative = false;
+
+  bool operator==(const StageReport&) const = default;
+};
+
+enum class StageQuality { kSound, kNoData, kNoControl, kSampleRatioMismatch };
+
+// A stage's real chance of an overrun, split at its allowance.
+struct RiskCharge {
+  double allowance = 0;
+  double charged = 0;
+  double excess = 0;
+
+  bool operator==(const RiskCharge&) const = default;
+};
+
+// What was decided about a stage when it was recorded. The fields mean what their namesakes in
+// rampart.v1.StageRecord do.
+struct StageReceipt {
+  int stage = 0;
+  std::int64_t advised_units = 0;
+  double advised_fraction = 0;
+  Verdict advised_verdict = Verdict::kContinue;
+  // The stage's own units, also when totals were reported.
+  StageData observed;
+  std::optional<double> intended_fraction;
+  double observed_fraction = 0;
+  StageQuality quality = StageQuality::kSound;
+  bool overridden = false;
+  std::vector<std::string> notes;
+  RiskCharge risk;
+  Verdict verdict = Verdict::kContinue;
+
+  bool operator==(const StageReceipt&) const = default;
+};
+
+}  // namespace rampart

@@ -1,0 +1,3 @@
+find_package(spdlog CONFIG REQUIRED GLOBAL)
+
+add_subdirectory(state)

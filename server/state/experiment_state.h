@@ -1,0 +1,32 @@
+// One experiment as the server holds it in memory.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+
+#include "absl/time/time.h"
+#include "core/ramp/rollout.h"
+#include "rampart/v1/experiment.pb.h"
+
+namespace rampart::server {
+
+// Never changed once published: a write makes a new state, so any thread may read one.
+struct ExperimentState {
+  std::string id;
+  std::string description;
+  Rollout rollout;
+  // rollout.EstimateBudget() and rollout.Advise(), worked out once for all readers.
+  BudgetEstimate budget;
+  Advice advice;
+  std::int64_t version = 0;
+  absl::Time create_time;
+  absl::Time update_time;
+};
+
+using ExperimentPtr = std::shared_ptr<const ExperimentState>;
+
+// The settings and the status.
+v1::Experiment ExperimentToProto(const ExperimentState& state);
+
+}  // namespace rampart::server

@@ -1,0 +1,106 @@
+// Every experiment: read from memory, changed through the journal.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+#include "rampart/v1/ramp_service.pb.h"
+#include "server/state/experiment_state.h"
+#include "server/store/store_location.h"
+
+namespace rampart::server {
+
+// Who asks, and how long they will wait.
+struct Caller {
+  // The token's name, for the history.
+  std::string actor;
+  absl::Time deadline = absl::InfiniteFuture();
+};
+
+// Called exactly once, on the calling thread or on one of the registry's. It must not block.
+template <typename Response>
+using Done = std::function<void(absl::StatusOr<Response>)>;
+
+struct RegistryOptions {
+  StoreLocation location;
+  // Calls waiting in any one queue; more get RESOURCE_EXHAUSTED.
+  std::size_t max_queued = 4096;
+  std::size_t max_experiments = 2'000'000;
+  // Journal entries since the last snapshot that start the next one.
+  std::int64_t snapshot_every = 10'000;
+};
+
+// Totals since start-up, for monitoring.
+struct RegistryStats {
+  std::uint64_t experiments = 0;
+  std::uint64_t queued_writes = 0;
+  std::uint64_t commits = 0;
+  std::uint64_t committed_entries = 0;
+  std::uint64_t failed_commits = 0;
+  double commit_seconds = 0;
+  std::uint64_t snapshots = 0;
+  std::uint64_t failed_snapshots = 0;
+  double snapshot_seconds = 0;
+};
+
+// Thread-safe, and no call blocks on the store. A request must outlive its call's `done`.
+class Registry {
+ public:
+  // Loads the store. Fails if it is in use, damaged or of a newer format, and then touches nothing.
+  static absl::StatusOr<std::unique_ptr<Registry>> Open(const RegistryOptions& options);
+
+  // Finishes the calls that are queued.
+  virtual ~Registry() = default;
+
+  // Writes do what the RPCs of the same names promise, validation and retries included.
+  virtual void CreateExperiment(const v1::CreateExperimentRequest& request, Caller caller,
+                                Done<v1::CreateExperimentResponse> done) = 0;
+  virtual void UpdateExperiment(const v1::UpdateExperimentRequest& request, Caller caller,
+                                Done<v1::UpdateExperimentResponse> done) = 0;
+  virtual void DeleteExperiment(const v1::DeleteExperimentRequest& request, Caller caller,
+                                Done<v1::DeleteExperimentResponse> done) = 0;
+  virtual void RecordStage(const v1::RecordStageRequest& request, Caller caller,
+                           Done<v1::RecordStageResponse> done) = 0;
+  virtual void ReviseTreatment(const v1::ReviseTreatmentRequest& request, Caller caller,
+                               Done<v1::ReviseTreatmentResponse> done) = 0;
+  virtual void StopRollout(const v1::StopRolloutRequest& request, Caller caller,
+                           Done<v1::StopRolloutResponse> done) = 0;
+
+  // These read the journal, and need no WhenFresh.
+  virtual void ListStages(const v1::ListStagesRequest& request, Caller caller,
+                          Done<v1::ListStagesResponse> done) = 0;
+  virtual void ListHistory(const v1::ListHistoryRequest& request, Caller caller,
+                           Done<v1::ListHistoryResponse> done) = 0;
+
+  // Calls `done` once memory holds every write that any replica acknowledged before this call: at
+  // once for an embedded store. UNAVAILABLE while the database is away. Find and List answer from
+  // memory, so a reply to a client calls them from `done`.
+  virtual void WhenFresh(std::function<void(absl::Status)> done) = 0;
+
+  // NOT_FOUND names the id; INVALID_ARGUMENT if it could not be one.
+  virtual absl::StatusOr<ExperimentPtr> Find(std::string_view id) const = 0;
+
+  // Up to `limit` experiments whose ids start with `prefix` and sort after `after_id`, in order.
+  virtual std::vector<ExperimentPtr> List(std::string_view prefix, std::string_view after_id,
+                                          std::size_t limit) const = 0;
+
+  // Calls `on_change` with the id of each experiment that any replica changes or deletes, once
+  // Find shows the change. It must not block. No call runs after the handle has been destroyed,
+  // which `on_change` itself must not do.
+  virtual std::shared_ptr<void> Subscribe(std::function<void(const std::string&)> on_change) = 0;
+
+  // OK while the store takes writes; otherwise why not.
+  virtual absl::Status Readiness() const = 0;
+
+  virtual RegistryStats Stats() const = 0;
+};
+
+}  // namespace rampart::server

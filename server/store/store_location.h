@@ -1,0 +1,15 @@
+// Where the durable state is kept.
+#pragma once
+
+#include <string>
+
+namespace rampart::server {
+
+// Exactly one of the two is set.
+struct StoreLocation {
+  std::string data_dir;
+  // May hold a password: never log it.
+  std::string postgres_url;
+};
+
+}  // namespace rampart::server
