@@ -1,1 +1,27 @@
-# The client library and the rampart command.
+add_library(rampart_client STATIC)
+add_library(Rampart::client ALIAS rampart_client)
+rampart_sources(rampart_client .)
+target_link_libraries(rampart_client PUBLIC rampart_proto absl::time PRIVATE rampart_grpc)
+
+if(NOT RAMPART_BUILD_PROGRAMS)
+  return()
+endif()
+
+find_package(CLI11 CONFIG REQUIRED)
+find_package(CURL REQUIRED)
+find_package(nlohmann_json CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+find_package(yaml-cpp CONFIG REQUIRED)
+
+# Commands register themselves, so their files go into the executable and not into a library,
+# from which the linker would drop them.
+add_executable(rampart_cli)
+set_target_properties(rampart_cli PROPERTIES OUTPUT_NAME rampart)
+rampart_sources(rampart_cli cli plan drive)
+target_compile_definitions(rampart_cli PRIVATE RAMPART_VERSION="${PROJECT_VERSION}")
+target_link_libraries(rampart_cli PRIVATE rampart_client absl::str_format CLI11::CLI11 CURL::libcurl
+                      nlohmann_json::nlohmann_json Threads::Threads yaml-cpp)
+
+if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/data/CMakeLists.txt)
+  add_subdirectory(data)
+endif()

@@ -1,0 +1,23 @@
+#include "client/cli/command.h"
+
+namespace rampart::cli {
+
+Flag& Flags::Custom(std::string names, std::string help, Flag::Setter set) {
+  return flags_.emplace_back(Flag{.names = std::move(names),
+                                  .help = std::move(help),
+                                  .set = std::move(set),
+                                  .heading = heading_});
+}
+
+Flag& Flags::Switch(std::string names, bool* target, std::string help) {
+  Flag& flag = Option(std::move(names), target, std::move(help));
+  flag.is_switch = true;
+  return flag;
+}
+
+std::vector<RegisteredCommand>& RegisteredCommands() {
+  static std::vector<RegisteredCommand> commands;
+  return commands;
+}
+
+}  // namespace rampart::cli

@@ -1,0 +1,141 @@
+// How a command joins the `rampart` program. It registers itself from its own file:
+//
+//   class GreetCommand : public Command {
+//    public:
+//     void Declare(Flags& flags) override {
+//       flags.Argument("NAME", &name_, "Whom to greet").Required();
+//       flags.Option("--times", &times_, "How often").ValueName("N");
+//     }
+//     absl::StatusOr<ExitCode> Run() override { ... return ExitCode::kOk; }
+//
+//    private:
+//     std::string name_;
+//     int times_ = 1;
+//   };
+//
+//   const Registration<GreetCommand> kGreet({.name = "greet",
+//                                            .group = Group::kOffline,
+//                                            .summary = "Say hello",
+//                                            .examples = "rampart greet world --times 2"});
+//
+// Nothing here is thread-safe.
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "client/cli/exit_code.h"
+#include "client/cli/values.h"
+
+namespace rampart::cli {
+
+// One option, switch or positional argument.
+struct Flag {
+  using Setter = std::function<absl::Status(std::string_view)>;
+
+  Flag& Required() { return required = true, *this; }
+  Flag& Repeated() { return repeated = true, *this; }
+  // What stands for the value in --help, such as "FILE".
+  Flag& ValueName(std::string name) { return value_name = std::move(name), *this; }
+  // The variable that supplies the value when the flag is absent.
+  Flag& Environment(std::string name) { return environment = std::move(name), *this; }
+
+  // "--seed", "-f,--file", or "NAME" for a positional argument.
+  std::string names;
+  // Defaults are not shown by themselves, so say them here.
+  std::string help;
+  // Called with each value given. An error is shown after the flag's name.
+  Setter set;
+  std::string heading;
+  std::string value_name = "VALUE";
+  std::string environment;
+  bool is_switch = false;
+  bool required = false;
+  bool repeated = false;
+};
+
+// What a command accepts. A target is any type of ParseInto (values.h), and keeps its value if the
+// flag is absent. A std::vector takes the flag several times; one of numbers also takes "1,2,3".
+class Flags {
+ public:
+  template <typename T>
+  Flag& Option(std::string names, T* target, std::string help) {
+    Flag& flag = Custom(std::move(names), std::move(help),
+                        [target](std::string_view text) { return ParseInto(text, *target); });
+    flag.repeated = kIsList<T>;
+    return flag;
+  }
+  template <typename T>
+  Flag& Argument(std::string name, T* target, std::string help) {
+    return Option(std::move(name), target, std::move(help)).ValueName("");
+  }
+  // A number that may also be written as a percentage: 0.05 or 5%.
+  template <typename T>
+  Flag& Fraction(std::string names, T* target, std::string help) {
+    return Custom(std::move(names), std::move(help),
+                  [target](std::string_view text) { return Assign(ParseFraction(text), *target); })
+        .ValueName("SHARE");
+  }
+  Flag& Switch(std::string names, bool* target, std::string help);
+  Flag& Custom(std::string names, std::string help, Flag::Setter set);
+  // The usual --json.
+  Flag& Json(bool* target) { return Switch("--json", target, "Print JSON"); }
+
+  // Lists the flags that follow under this heading; an empty one returns to "Options".
+  void Heading(std::string heading) { heading_ = std::move(heading); }
+
+  const std::deque<Flag>& all() const { return flags_; }
+
+ private:
+  std::deque<Flag> flags_;
+  std::string heading_;
+};
+
+class Command {
+ public:
+  virtual ~Command() = default;
+
+  // Called on every start, whichever command runs, so it does no work.
+  virtual void Declare(Flags& flags) = 0;
+
+  // An error is printed for the command, and ExitCodeFor decides the exit code.
+  virtual absl::StatusOr<ExitCode> Run() = 0;
+};
+
+// The sections of `rampart --help`, in order.
+enum class Group { kExperiments, kRollout, kOffline };
+
+struct CommandInfo {
+  std::string_view name;
+  Group group = Group::kOffline;
+  // One short line.
+  std::string_view summary;
+  // Paragraphs for the command's own --help, wrapped by hand.
+  std::string_view details;
+  // Shell lines.
+  std::string_view examples;
+};
+
+struct RegisteredCommand {
+  CommandInfo info;
+  std::unique_ptr<Command> (*create)();
+};
+
+std::vector<RegisteredCommand>& RegisteredCommands();
+
+template <typename T>
+struct Registration {
+  explicit Registration(const CommandInfo& info) {
+    RegisteredCommands().push_back(
+        {info, []() -> std::unique_ptr<Command> { return std::make_unique<T>(); }});
+  }
+};
+
+}  // namespace rampart::cli

@@ -1,0 +1,146 @@
+#include "client/cli/output.h"
+
+#include <algorithm>
+#include <cstdio>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "absl/strings/str_split.h"
+#include "core/base/text.h"
+#include "google/protobuf/util/json_util.h"
+
+namespace rampart::cli {
+namespace {
+
+constexpr std::size_t kParagraphWidth = 100;
+
+bool IsContinuationByte(char byte) { return (static_cast<unsigned char>(byte) & 0xC0) == 0x80; }
+
+struct CodePoint {
+  char32_t value = 0;
+  // 0 if the text does not start with valid UTF-8.
+  std::size_t bytes = 0;
+};
+
+CodePoint FirstCodePoint(std::string_view text) {
+  const auto lead = static_cast<unsigned char>(text.front());
+  if (lead < 0x80) return {lead, 1};
+  if (lead < 0xC2 || lead > 0xF4) return {};
+  const std::size_t bytes = lead < 0xE0 ? 2 : (lead < 0xF0 ? 3 : 4);
+  if (text.size() < bytes) return {};
+  char32_t value = lead & (0x7F >> bytes);
+  for (const char byte : text.substr(1, bytes - 1)) {
+    if (!IsContinuationByte(byte)) return {};
+    value = value << 6 | (byte & 0x3F);
+  }
+  const bool overlong = value < (bytes == 4 ? 0x10000U : (bytes == 3 ? 0x800U : 0x80U));
+  if (overlong || value > 0x10FFFF || (value >= 0xD800 && value <= 0xDFFF)) return {};
+  return {value, bytes};
+}
+
+bool SteersTerminal(char32_t c) {
+  return c < 0x20 || (c >= 0x7F && c <= 0x9F) || (c >= 0x2028 && c <= 0x202E) ||
+         (c >= 0x2066 && c <= 0x2069);
+}
+
+std::size_t DisplayWidth(std::string_view text) {
+  return text.size() - std::ranges::count_if(text, IsContinuationByte);
+}
+
+void WriteLine(std::FILE* stream, const std::string& line) {
+  std::fprintf(stream, "%s\n", line.c_str());
+  std::fflush(stream);
+}
+
+}  // namespace
+
+std::string Printable(std::string_view text) {
+  std::string result;
+  while (!text.empty()) {
+    const CodePoint next = FirstCodePoint(text);
+    if (next.bytes > 0 && !SteersTerminal(next.value)) {
+      result += text.substr(0, next.bytes);
+    } else if (next.value == '\n') {
+      result += "\\n";
+    } else if (next.bytes <= 1) {
+      absl::StrAppendFormat(&result, "\\x%02x", static_cast<unsigned char>(text.front()));
+    } else {
+      absl::StrAppendFormat(&result, "\\u%04x", static_cast<unsigned>(next.value));
+    }
+    text.remove_prefix(std::max<std::size_t>(next.bytes, 1));
+  }
+  return result;
+}
+
+void PrintLine(std::string_view line) { WriteLine(stdout, Printable(line)); }
+
+void PrintParagraph(std::string_view text, std::string_view indent) {
+  std::string line(indent);
+  for (const absl::string_view word : absl::StrSplit(ToAbsl(text), ' ')) {
+    if (line.size() > indent.size() && line.size() + word.size() >= kParagraphWidth) {
+      PrintLine(line);
+      line = indent;
+    }
+    absl::StrAppend(&line, line.size() > indent.size() ? " " : "", word);
+  }
+  PrintLine(line);
+}
+
+void PrintError(std::string_view message) { WriteLine(stderr, "rampart: " + Printable(message)); }
+
+std::string ToJson(const google::protobuf::Message& message, JsonLayout layout) {
+  google::protobuf::util::JsonPrintOptions options;
+  options.add_whitespace = layout == JsonLayout::kIndented;
+  options.always_print_primitive_fields = true;
+  options.preserve_proto_field_names = true;
+  std::string json;
+  // It fails only for Any fields and times out of range, and the API has neither.
+  (void)google::protobuf::util::MessageToJsonString(message, &json, options);
+  absl::StripTrailingAsciiWhitespace(&json);
+  return json;
+}
+
+void PrintJson(const google::protobuf::Message& message, JsonLayout layout) {
+  WriteLine(stdout, ToJson(message, layout));
+}
+
+Table::Table(const std::vector<std::string>& headers) {
+  std::vector<std::string> titles;
+  for (const std::string& header : headers) {
+    right_aligned_.push_back(header.starts_with('>'));
+    titles.push_back(header.substr(right_aligned_.back() ? 1 : 0));
+  }
+  if (!std::ranges::all_of(titles, &std::string::empty)) AddRow(std::move(titles));
+}
+
+void Table::AddRow(std::vector<std::string> cells) {
+  cells.resize(right_aligned_.size());
+  for (std::string& cell : cells) cell = Printable(cell);
+  rows_.push_back(std::move(cells));
+}
+
+std::vector<std::string> Table::Lines() const {
+  std::vector<std::size_t> widths(right_aligned_.size());
+  for (const auto& row : rows_) {
+    for (std::size_t i = 0; i < row.size(); ++i) {
+      widths[i] = std::max(widths[i], DisplayWidth(row[i]));
+    }
+  }
+  std::vector<std::string> lines;
+  for (const auto& row : rows_) {
+    std::string& line = lines.emplace_back();
+    for (std::size_t i = 0; i < row.size(); ++i) {
+      const std::string padding(widths[i] - DisplayWidth(row[i]), ' ');
+      absl::StrAppend(&line, right_aligned_[i] ? padding + row[i] : row[i] + padding, "  ");
+    }
+    absl::StripTrailingAsciiWhitespace(&line);
+  }
+  return lines;
+}
+
+void Table::Print(std::string_view indent) const {
+  for (const std::string& line : Lines()) PrintLine(absl::StrCat(ToAbsl(indent), line));
+}
+
+}  // namespace rampart::cli

@@ -1,0 +1,54 @@
+// Values as people type them in flags and files. Errors are INVALID_ARGUMENT and quote the text.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/time/time.h"
+
+namespace rampart::cli {
+
+// A finite number such as 12.5, 1e6 or 1_000_000. A comma is refused, since 1,234 is ambiguous.
+absl::StatusOr<double> ParseNumber(std::string_view text);
+
+// The same, or a percentage: 5% is 0.05.
+absl::StatusOr<double> ParseFraction(std::string_view text);
+
+absl::Status ParseInto(std::string_view text, std::string& target);
+absl::Status ParseInto(std::string_view text, bool& target);
+absl::Status ParseInto(std::string_view text, double& target);
+absl::Status ParseInto(std::string_view text, int& target);
+absl::Status ParseInto(std::string_view text, std::int64_t& target);
+absl::Status ParseInto(std::string_view text, std::uint64_t& target);
+// Such as 500ms, 30s or 1h30m; not negative.
+absl::Status ParseInto(std::string_view text, absl::Duration& target);
+// These append. Numbers are split at commas, and may be percentages.
+absl::Status ParseInto(std::string_view text, std::vector<std::string>& target);
+absl::Status ParseInto(std::string_view text, std::vector<double>& target);
+
+template <typename T>
+absl::Status ParseInto(std::string_view text, std::optional<T>& target) {
+  return ParseInto(text, target.emplace());
+}
+
+template <typename T>
+inline constexpr bool kIsList = false;
+template <typename T>
+inline constexpr bool kIsList<std::vector<T>> = true;
+
+template <typename T, typename Target>
+absl::Status Assign(absl::StatusOr<T> value, Target& target) {
+  if (value.ok()) target = *value;
+  return std::move(value).status();
+}
+
+// The same status, with "`context`: " before its message.
+absl::Status WithContext(std::string_view context, const absl::Status& status);
+
+}  // namespace rampart::cli
