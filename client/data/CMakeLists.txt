@@ -1,0 +1,12 @@
+# Reads stages from files. It knows nothing of the server; the commands that use it do.
+find_package(absl CONFIG REQUIRED)
+find_package(FastFloat CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+find_library(RAMPART_UNISTRING unistring REQUIRED)
+
+add_library(rampart_data STATIC)
+rampart_sources(rampart_data .)
+target_link_libraries(rampart_data
+  PUBLIC rampart_core absl::time
+  PRIVATE absl::flat_hash_map absl::str_format FastFloat::fast_float Threads::Threads
+          ${RAMPART_UNISTRING})
