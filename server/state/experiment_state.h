@@ -22,9 +22,18 @@ struct ExperimentState {
   std::int64_t version = 0;
   absl::Time create_time;
   absl::Time update_time;
+  // The journal's sequence numbers for the creation and for the latest write.
+  std::int64_t origin = 0;
+  std::int64_t sequence = 0;
 };
 
 using ExperimentPtr = std::shared_ptr<const ExperimentState>;
+
+// Sets `budget` and `advice` from the rollout, as the last step before a state is published.
+void Summarize(ExperimentState& state);
+
+// The settings alone.
+v1::Experiment SettingsToProto(const ExperimentState& state);
 
 // The settings and the status.
 v1::Experiment ExperimentToProto(const ExperimentState& state);

@@ -1,0 +1,248 @@
+#include "server/state/committer.h"
+
+#include <algorithm>
+#include <chrono>
+#include <iterator>
+#include <utility>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "core/base/status_macros.h"
+
+namespace rampart::server {
+namespace {
+
+constexpr std::size_t kMaxSlowWrites = 256;
+// Without writes, snapshots go on by themselves in slices of this size.
+constexpr std::size_t kIdleSlice = 64;
+constexpr absl::Duration kIdleAfter = absl::Milliseconds(5);
+// How often an idle thread looks for snapshots to take, and tries a store that has failed.
+constexpr absl::Duration kIdleTick = absl::Milliseconds(250);
+constexpr absl::Duration kSavingTimeAtClose = absl::Seconds(3);
+
+std::size_t PlannerCount() { return std::clamp(std::thread::hardware_concurrency() / 2, 2U, 8U); }
+
+void FinishAll(Writes writes, const absl::Status& outcome) {
+  for (const std::unique_ptr<Write>& write : writes) write->Finish(outcome);
+}
+
+absl::Status StoreFailure(absl::string_view consequence, const absl::Status& failure) {
+  return absl::UnavailableError(absl::StrCat(consequence, ": ", failure.message()));
+}
+
+absl::Status NotStored(const absl::Status& failure) {
+  return StoreFailure("the write was not stored", failure);
+}
+
+}  // namespace
+
+Committer::Committer(Store store, Mirror& mirror, const Health& reachable,
+                     const RegistryOptions& options)
+    : max_queued_(options.max_queued),
+      max_experiments_(options.max_experiments),
+      mirror_(mirror),
+      reachable_(reachable),
+      store_(std::move(store)),
+      snapshotter_(mirror, options.snapshot_every),
+      planners_(PlannerCount(), std::min(options.max_queued, kMaxSlowWrites)),
+      thread_([this] { Run(); }) {}
+
+Committer::~Committer() {
+  {
+    const std::lock_guard lock(mutex_);
+    closing_ = true;
+  }
+  wake_.notify_one();
+  thread_.join();
+}
+
+void Committer::Submit(std::unique_ptr<Write> write) {
+  if (const absl::Status valid = write->Validate(); !valid.ok()) return write->Finish(valid);
+  if (const absl::Status away = reachable_.Get(); !away.ok()) return write->Finish(NotStored(away));
+  // The commit thread is the narrowest place, so it gets the plan ready-made.
+  ExperimentPtr current = mirror_.table().Find(write->id());
+  if (!write->IsSlow(current.get())) write->Plan(std::move(current));
+
+  std::unique_lock lock(mutex_);
+  if (queue_.size() >= max_queued_) {
+    lock.unlock();
+    return write->Finish(QueueIsFull("writes"));
+  }
+  queue_.push_back(std::move(write));
+  const bool was_empty = queue_.size() == 1;
+  lock.unlock();
+  if (was_empty) wake_.notify_one();
+}
+
+RegistryStats Committer::stats() const {
+  const std::lock_guard lock(mutex_);
+  RegistryStats stats = stats_;
+  stats.queued_writes = queue_.size() + planning_;
+  return stats;
+}
+
+void Committer::Run() {
+  absl::Duration patience = absl::ZeroDuration();
+  while (std::optional<Writes> writes = AwaitWrites(patience)) {
+    const bool idle = writes->empty();
+    if (idle && !health_.Get().ok()) {
+      if (reachable_.Get().ok()) health_.Set(store_.ProbeWrite());
+    } else if (!idle || snapshotter_.HasWork()) {
+      Commit(*std::move(writes));
+    }
+    const bool saving = snapshotter_.HasWork() && health_.Get().ok();
+    patience = !saving ? kIdleTick : idle ? absl::ZeroDuration() : kIdleAfter;
+  }
+  SaveBeforeClosing();
+}
+
+std::optional<Writes> Committer::AwaitWrites(absl::Duration patience) {
+  std::unique_lock lock(mutex_);
+  const auto finished = [this] { return closing_ && planning_ == 0; };
+  wake_.wait_for(lock, absl::ToChronoMicroseconds(patience),
+                 [&] { return !queue_.empty() || finished(); });
+  if (queue_.empty() && finished()) return std::nullopt;
+  return std::exchange(queue_, {});
+}
+
+void Committer::SaveBeforeClosing() {
+  snapshotter_.Hurry();
+  const absl::Time limit = absl::Now() + kSavingTimeAtClose;
+  while (snapshotter_.HasWork() && health_.Get().ok() && absl::Now() < limit) Commit({});
+}
+
+void Committer::Commit(Writes writes) {
+  const absl::Time start = absl::Now();
+  Batch batch;
+  const absl::Status outcome = Transact(std::move(writes), batch);
+  if (outcome.ok()) {
+    std::vector<Change*> changes;
+    changes.reserve(batch.accepted.size());
+    for (const std::unique_ptr<Write>& write : batch.accepted) changes.push_back(&*write->plan());
+    mirror_.Publish(changes);
+  }
+  // A transaction that wrote nothing does not show that writing works.
+  if (!outcome.ok() || !batch.accepted.empty()) health_.Set(outcome);
+  CountTransaction(outcome, batch.accepted.size(), absl::Now() - start);
+
+  for (const auto& [write, answer] : batch.answered) write->Finish(answer);
+  for (auto& [write, current] : batch.slow) PlanSlowly(std::move(write), std::move(current));
+  if (outcome.ok()) {
+    FinishAll(std::move(batch.accepted), outcome);
+    Requeue(std::move(batch.postponed));
+  } else {
+    FinishAll(std::move(batch.postponed), NotStored(outcome));
+    SettleFailure(std::move(batch.accepted), outcome);
+  }
+}
+
+absl::Status Committer::Transact(Writes writes, Batch& batch) {
+  const absl::StatusOr<WriteStart> start = BeginAndCatchUp();
+  if (!start.ok()) {
+    batch.postponed = std::move(writes);
+    return start.status();
+  }
+  const bool idle = writes.empty();
+  RAMPART_RETURN_IF_ERROR(batch.Fill(std::move(writes), mirror_, store_, max_experiments_));
+  if (idle || !batch.accepted.empty()) {
+    // A slice in proportion to the writes keeps up with them, and adds a like share to their wait.
+    const absl::Time slice_start = absl::Now();
+    if (snapshotter_.WriteSlice(store_, start->checkpoint,
+                                idle ? kIdleSlice : batch.accepted.size() + 1)) {
+      const std::lock_guard lock(mutex_);
+      stats_.snapshot_seconds += absl::ToDoubleSeconds(absl::Now() - slice_start);
+    }
+  }
+  return store_.Commit();
+}
+
+absl::StatusOr<WriteStart> Committer::BeginAndCatchUp() {
+  RAMPART_RETURN_IF_ERROR(reachable_.Get());
+  RAMPART_ASSIGN_OR_RETURN(WriteStart start, store_.BeginWrite(mirror_.progress().position));
+  const absl::Status caught_up = mirror_.CatchUp(store_, std::exchange(start.tail, {}));
+  if (caught_up.ok()) return start;
+  store_.Rollback();
+  return caught_up;
+}
+
+// A commit can fail after it has taken effect. Whoever gets the write lock next knows that the
+// earlier transaction is over, and can read what became of it.
+void Committer::SettleFailure(Writes accepted, const absl::Status& failure) {
+  if (accepted.empty()) return;
+  const auto read_back = [&]() -> absl::StatusOr<bool> {
+    RAMPART_RETURN_IF_ERROR(BeginAndCatchUp().status());
+    const auto tail = store_.ReadTail(accepted.back()->plan()->row.position());
+    store_.Rollback();
+    RAMPART_RETURN_IF_ERROR(tail.status());
+    return !tail->diverged;
+  };
+  const absl::StatusOr<bool> stored = read_back();
+  if (!stored.ok()) {
+    return FinishAll(std::move(accepted),
+                     StoreFailure("the write may or may not be stored, so send it again", failure));
+  }
+  if (*stored) {
+    health_.Set(absl::OkStatus());
+    return FinishAll(std::move(accepted), absl::OkStatus());
+  }
+  Writes again;
+  for (std::unique_ptr<Write>& write : accepted) {
+    if (std::exchange(write->tried_before, true)) {
+      write->Finish(NotStored(failure));
+    } else {
+      again.push_back(std::move(write));
+    }
+  }
+  Requeue(std::move(again));
+}
+
+void Committer::CountTransaction(const absl::Status& outcome, std::size_t entries,
+                                 absl::Duration time) {
+  const Snapshotter::Step step = snapshotter_.OnTransactionEnd(outcome);
+  const std::lock_guard lock(mutex_);
+  if (step == Snapshotter::Step::kRoundFinished) ++stats_.snapshots;
+  if (step == Snapshotter::Step::kRoundFailed) ++stats_.failed_snapshots;
+  if (!outcome.ok()) {
+    ++stats_.failed_commits;
+  } else if (entries > 0) {
+    ++stats_.commits;
+    stats_.committed_entries += entries;
+    stats_.commit_seconds += absl::ToDoubleSeconds(time);
+  }
+}
+
+void Committer::PlanSlowly(std::unique_ptr<Write> write, ExperimentPtr current) {
+  // A std::function must be copyable.
+  const auto held = std::make_shared<std::unique_ptr<Write>>(std::move(write));
+  const auto plan = [this, held, current = std::move(current)] {
+    Write& slow = **held;
+    const ShouldStop should_stop = [&] { return closing_ || absl::Now() >= slow.deadline(); };
+    if (!should_stop() && mirror_.table().Find(slow.id()) == current) {
+      slow.Plan(current, should_stop);
+    }
+    if (closing_ && !(slow.IsPlannedFor(current) && slow.plan().ok())) {
+      std::exchange(*held, nullptr)->Finish(absl::UnavailableError("the server is shutting down"));
+    }
+    const std::lock_guard lock(mutex_);
+    if (*held) queue_.push_back(std::move(*held));
+    --planning_;
+    wake_.notify_one();
+  };
+  std::unique_lock lock(mutex_);
+  if (planners_.TryRun(plan)) {
+    ++planning_;
+    return;
+  }
+  lock.unlock();
+  (*held)->Finish(QueueIsFull("writes with MODEL_GENERAL"));
+}
+
+void Committer::Requeue(Writes writes) {
+  if (writes.empty()) return;
+  const std::lock_guard lock(mutex_);
+  queue_.insert(queue_.begin(), std::make_move_iterator(writes.begin()),
+                std::make_move_iterator(writes.end()));
+}
+
+}  // namespace rampart::server

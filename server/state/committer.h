@@ -1,0 +1,81 @@
+// The write path: plan, commit in groups, change memory, reply.
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <cstddef>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <thread>
+
+#include "absl/status/status.h"
+#include "absl/time/time.h"
+#include "server/state/batch.h"
+#include "server/state/health.h"
+#include "server/state/mirror.h"
+#include "server/state/registry.h"
+#include "server/state/snapshotter.h"
+#include "server/state/worker_pool.h"
+#include "server/store/store.h"
+
+namespace rampart::server {
+
+// A quick write is planned on its caller's thread, and a slow one on a worker. One thread commits
+// whatever has queued as one transaction. Only then does memory change, and only after that do the
+// callers hear of it. Thread-safe.
+class Committer {
+ public:
+  // Writes fail at once while `reachable` does.
+  Committer(Store store, Mirror& mirror, const Health& reachable, const RegistryOptions& options);
+  Committer(const Committer&) = delete;
+  Committer& operator=(const Committer&) = delete;
+  // Commits what is queued, gives up slow plans, and spends a moment on the snapshots.
+  ~Committer();
+
+  void Submit(std::unique_ptr<Write> write);
+
+  absl::Status health() const { return health_.Get(); }
+  // All but the number of experiments.
+  RegistryStats stats() const;
+
+ private:
+  void Run();
+  // Empty if no write came within `patience`; unset once everything is finished.
+  std::optional<Writes> AwaitWrites(absl::Duration patience);
+  void SaveBeforeClosing();
+
+  // Answers each write, or queues it again.
+  void Commit(Writes writes);
+  absl::Status Transact(Writes writes, Batch& batch);
+  absl::StatusOr<WriteStart> BeginAndCatchUp();
+  void SettleFailure(Writes accepted, const absl::Status& failure);
+  void CountTransaction(const absl::Status& outcome, std::size_t entries, absl::Duration time);
+
+  void PlanSlowly(std::unique_ptr<Write> write, ExperimentPtr current);
+  // To the front of the queue, whatever its length.
+  void Requeue(Writes writes);
+
+  const std::size_t max_queued_;
+  const std::size_t max_experiments_;
+  Mirror& mirror_;
+  const Health& reachable_;
+  Health health_{"writing to the store"};
+
+  // For the commit thread only.
+  Store store_;
+  Snapshotter snapshotter_;
+
+  mutable std::mutex mutex_;
+  std::condition_variable wake_;
+  Writes queue_;
+  // Writes that the workers hold.
+  std::size_t planning_ = 0;
+  RegistryStats stats_;
+  std::atomic<bool> closing_ = false;
+
+  WorkerPool planners_;
+  std::thread thread_;
+};
+
+}  // namespace rampart::server

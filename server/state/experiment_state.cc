@@ -1,0 +1,38 @@
+#include "server/state/experiment_state.h"
+
+#include <utility>
+
+#include "proto/mapping/advice.h"
+#include "proto/mapping/experiment.h"
+#include "server/state/timestamps.h"
+
+namespace rampart::server {
+
+void Summarize(ExperimentState& state) {
+  state.budget = state.rollout.EstimateBudget();
+  // Only a population can be refused, and none is given.
+  state.advice = state.rollout.Advise().value();
+}
+
+v1::Experiment SettingsToProto(const ExperimentState& state) {
+  v1::Experiment experiment = ConfigToProto(state.rollout.config());
+  experiment.set_experiment_id(state.id);
+  experiment.set_description(state.description);
+  return experiment;
+}
+
+v1::Experiment ExperimentToProto(const ExperimentState& state) {
+  v1::Experiment experiment = SettingsToProto(state);
+  v1::ExperimentStatus& status = *experiment.mutable_status();
+  status.set_version(state.version);
+  status.set_recorded_stages(state.rollout.recorded_stages());
+  SetTimestamp(state.create_time, *status.mutable_create_time());
+  SetTimestamp(state.update_time, *status.mutable_update_time());
+  status.set_verdict(VerdictToProto(state.advice.verdict));
+  status.set_treatment_fraction(state.advice.treatment_fraction);
+  status.set_explanation(state.rollout.Recommend().value().explanation);
+  status.set_remaining_fraction(state.budget.RemainingFraction());
+  return experiment;
+}
+
+}  // namespace rampart::server

@@ -1,0 +1,60 @@
+#include "server/state/experiment_table.h"
+
+#include <algorithm>
+#include <functional>
+#include <utility>
+
+#include "core/base/text.h"
+
+namespace rampart::server {
+
+ExperimentTable::Shard& ExperimentTable::ShardOf(std::string_view id) const {
+  // Another hash than the shards' own, whose bits must not all agree within one.
+  return shards_[std::hash<std::string_view>()(id) % kShards];
+}
+
+ExperimentPtr ExperimentTable::Find(std::string_view id) const {
+  Shard& shard = ShardOf(id);
+  const std::lock_guard lock(shard.mutex);
+  const auto found = shard.states.find(id);
+  return found == shard.states.end() ? nullptr : *found;
+}
+
+std::vector<ExperimentPtr> ExperimentTable::List(std::string_view prefix, std::string_view after_id,
+                                                 std::size_t limit) const {
+  std::vector<ExperimentPtr> states;
+  const std::lock_guard lock(ids_mutex_);
+  auto id =
+      after_id < prefix ? ids_.lower_bound(ToAbsl(prefix)) : ids_.upper_bound(ToAbsl(after_id));
+  for (; id != ids_.end() && states.size() < limit && id->starts_with(prefix); ++id) {
+    if (ExperimentPtr state = Find(*id)) states.push_back(std::move(state));
+  }
+  return states;
+}
+
+void ExperimentTable::Put(ExperimentPtr state) {
+  Shard& shard = ShardOf(state->id);
+  {
+    const std::lock_guard lock(shard.mutex);
+    const auto [slot, is_new] = shard.states.insert(state);
+    if (!is_new) {
+      // The key stays the same, and the old state is freed outside the lock.
+      const_cast<ExperimentPtr&>(*slot).swap(state);
+      return;
+    }
+  }
+  const std::lock_guard lock(ids_mutex_);
+  ids_.insert(state->id);
+  size_ = ids_.size();
+}
+
+void ExperimentTable::Remove(std::string_view id) {
+  const std::lock_guard ids_lock(ids_mutex_);
+  ids_.erase(ToAbsl(id));
+  size_ = ids_.size();
+  Shard& shard = ShardOf(id);
+  const std::lock_guard lock(shard.mutex);
+  shard.states.erase(id);
+}
+
+}  // namespace rampart::server

@@ -1,0 +1,58 @@
+// The live experiments, by id and in order.
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <mutex>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/container/btree_set.h"
+#include "absl/container/flat_hash_set.h"
+#include "server/state/experiment_state.h"
+
+namespace rampart::server {
+
+// Any number of threads may read while one writes.
+class ExperimentTable {
+ public:
+  // Null if there is none.
+  ExperimentPtr Find(std::string_view id) const;
+  // As in Registry.
+  std::vector<ExperimentPtr> List(std::string_view prefix, std::string_view after_id,
+                                  std::size_t limit) const;
+  std::size_t size() const { return size_; }
+
+  void Put(ExperimentPtr state);
+  void Remove(std::string_view id);
+
+ private:
+  // Small shards keep readers apart, and keep the pause short when one of them grows.
+  static constexpr std::size_t kShards = 256;
+
+  struct ById {
+    using is_transparent = void;
+    static std::string_view Key(std::string_view id) { return id; }
+    static std::string_view Key(const ExperimentPtr& state) { return state->id; }
+    std::size_t operator()(const auto& item) const {
+      return absl::Hash<std::string_view>()(Key(item));
+    }
+    bool operator()(const auto& left, const auto& right) const { return Key(left) == Key(right); }
+  };
+
+  struct alignas(64) Shard {
+    std::mutex mutex;
+    absl::flat_hash_set<ExperimentPtr, ById, ById> states;
+  };
+
+  Shard& ShardOf(std::string_view id) const;
+
+  mutable std::array<Shard, kShards> shards_;
+  mutable std::mutex ids_mutex_;
+  absl::btree_set<std::string> ids_;
+  std::atomic<std::size_t> size_ = 0;
+};
+
+}  // namespace rampart::server

@@ -1,0 +1,131 @@
+#include "server/state/maintenance.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "absl/strings/str_cat.h"
+#include "core/base/status_macros.h"
+#include "core/base/text.h"
+#include "server/state/recovery.h"
+#include "server/store/export_file.h"
+#include "server/store/store.h"
+
+namespace rampart::server {
+namespace {
+
+constexpr absl::Duration kMaintenancePatience = absl::Seconds(60);
+constexpr std::int64_t kRowsPerFlush = 256;
+
+std::string DescribeContent(const Recovered& recovered) {
+  return absl::StrCat(recovered.position.sequence, " journal entries and ",
+                      recovered.experiments.size(), " experiments");
+}
+
+// Ascending keys fill the pages.
+std::vector<std::int64_t> SortedOrigins(const Recovered& recovered) {
+  std::vector<std::int64_t> origins;
+  for (const auto& [origin, state] : recovered.experiments) origins.push_back(origin);
+  std::sort(origins.begin(), origins.end());
+  return origins;
+}
+
+// Replaying as it goes proves that a server can start on the result, and yields the snapshots.
+absl::StatusOr<Recovered> Import(Store& store, const RowSource& source) {
+  RAMPART_ASSIGN_OR_RETURN(const WriteStart start,
+                           store.BeginWrite({}, TransactionKind::kLongWrite));
+  if (!start.tail.rows.empty() || start.checkpoint != Checkpoint()) {
+    return absl::FailedPreconditionError(
+        "the store is not empty, and a restore needs an empty one");
+  }
+  std::int64_t sent = 0;
+  const auto flush_at_times = [&] {
+    return ++sent % kRowsPerFlush == 0 ? store.Flush() : absl::OkStatus();
+  };
+  Recovered recovered;
+  const RowVisitor take = [&](const JournalRow& row) {
+    RAMPART_RETURN_IF_ERROR(recovered.Replay(row));
+    store.Append(row);
+    return flush_at_times();
+  };
+  RAMPART_RETURN_IF_ERROR(source(take));
+  for (const std::int64_t origin : SortedOrigins(recovered)) {
+    store.PutSnapshot(EncodeSnapshot(*recovered.experiments[origin]));
+    RAMPART_RETURN_IF_ERROR(flush_at_times());
+  }
+  store.PutCheckpoint({recovered.position.sequence, recovered.digest});
+  RAMPART_RETURN_IF_ERROR(store.Commit());
+  return recovered;
+}
+
+absl::Status CompareStates(const Recovered& replayed, const Recovered& loaded) {
+  for (const std::int64_t origin : SortedOrigins(replayed)) {
+    const ExperimentState& expected = *replayed.experiments.at(origin);
+    const auto found = loaded.experiments.find(origin);
+    if (found == loaded.experiments.end() ||
+        EncodeSnapshot(*found->second).record != EncodeSnapshot(expected).record) {
+      return absl::DataLossError(absl::StrCat(
+          "the journal is sound, but the snapshot of experiment ", Quote(expected.id),
+          " differs from its replay: back up and restore the store to make new snapshots"));
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::string> CheckContent(Store& store) {
+  RAMPART_ASSIGN_OR_RETURN(const Recovered replayed, ReplayWholeJournal(store));
+  RAMPART_ASSIGN_OR_RETURN(const Recovered loaded, Recover(store));
+  const absl::Status& problem = loaded.snapshot_problem;
+  if (absl::IsDataLoss(problem)) {
+    return absl::DataLossError(absl::StrCat("the journal is sound, but ", problem.message(),
+                                            "; the next start rebuilds the snapshots"));
+  }
+  RAMPART_RETURN_IF_ERROR(CompareStates(replayed, loaded));
+  RAMPART_RETURN_IF_ERROR(store.CheckFiles());
+  return absl::StrCat("The store is sound: ", DescribeContent(replayed), ". ",
+                      problem.ok() ? "The snapshots agree with the journal."
+                                   : "The next start rebuilds another version's snapshots.");
+}
+
+}  // namespace
+
+absl::StatusOr<std::string> BackUpStore(const StoreLocation& location, const std::string& path) {
+  RAMPART_ASSIGN_OR_RETURN(Store store,
+                           Store::Open(location, StoreAccess::kRead, kMaintenancePatience));
+  // Rows never change, so this needs no transaction that a slow reader would hold open.
+  RAMPART_ASSIGN_OR_RETURN(const std::optional<Checkpoint> checkpoint, store.ReadCheckpoint());
+  RAMPART_ASSIGN_OR_RETURN(const std::int64_t last, store.LastSequence());
+  RAMPART_ASSIGN_OR_RETURN(const std::int64_t rows, WriteExport(path, [&](const RowVisitor& visit) {
+                             return store.ScanJournal(
+                                 0, std::max(last, checkpoint ? checkpoint->sequence : 0), visit);
+                           }));
+  return absl::StrCat("Backed up ", rows, " journal entries to ",
+                      path == "-" ? "standard output" : path, ".");
+}
+
+absl::StatusOr<std::string> RestoreStore(const StoreLocation& location, const std::string& path) {
+  std::string summary;
+  RAMPART_RETURN_IF_ERROR(ReadExport(path, [&](const RowSource& source) -> absl::Status {
+    // Closing the store rolls back whatever a failure leaves unfinished.
+    RAMPART_ASSIGN_OR_RETURN(Store store,
+                             Store::Open(location, StoreAccess::kOwn, kMaintenancePatience));
+    RAMPART_ASSIGN_OR_RETURN(const Recovered recovered, Import(store, source));
+    summary = absl::StrCat("Restored ", DescribeContent(recovered), ".");
+    return store.Adopt();
+  }));
+  return summary;
+}
+
+absl::StatusOr<std::string> CheckStore(const StoreLocation& location) {
+  RAMPART_ASSIGN_OR_RETURN(Store store,
+                           Store::Open(location, StoreAccess::kRead, kMaintenancePatience));
+  std::string summary;
+  RAMPART_RETURN_IF_ERROR(store.ReadConsistently([&]() -> absl::Status {
+    RAMPART_ASSIGN_OR_RETURN(summary, CheckContent(store));
+    return absl::OkStatus();
+  }));
+  return summary;
+}
+
+}  // namespace rampart::server

@@ -1,0 +1,84 @@
+// The store as it stands in memory: the experiments after one place in the journal.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <mutex>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "absl/container/btree_map.h"
+#include "absl/status/status.h"
+#include "server/state/experiment_table.h"
+#include "server/state/records.h"
+#include "server/state/subscribers.h"
+#include "server/store/store.h"
+
+namespace rampart::server {
+
+// One write: its row, and the state after it, which is null after a deletion.
+struct Change {
+  std::string id;
+  JournalRow row;
+  DraftState next;
+};
+
+// An experiment whose snapshot is out of date.
+struct Unsaved {
+  std::int64_t origin = 0;
+  // A checkpoint at or after this makes it saved.
+  std::int64_t sequence = 0;
+  // Null if it was deleted.
+  ExperimentPtr state;
+};
+
+// Takes only rows that are committed, each once and in order, whichever thread brings them first.
+// Thread-safe.
+class Mirror {
+ public:
+  struct Progress {
+    JournalPosition position;
+    // As in Checkpoint.
+    std::uint64_t digest = 0;
+    // How often Load has run, and whether it last had to do without the snapshots.
+    int loads = 0;
+    bool rebuilt = false;
+  };
+
+  // Replaces everything with what the store holds.
+  absl::Status Load(Store& store);
+
+  // Replays `tail`, which was read at this mirror's position, and whatever follows it. ABORTED if
+  // the journal is no longer the one that was loaded.
+  absl::Status CatchUp(Store& store, JournalTail tail);
+
+  // Takes this replica's own writes, once they are committed.
+  void Publish(std::span<Change* const> changes);
+
+  const ExperimentTable& table() const { return table_; }
+  Subscribers& subscribers() { return subscribers_; }
+  Progress progress() const;
+
+  // Up to `limit` of them with origins in (after, last], in order.
+  std::vector<Unsaved> ListUnsaved(std::int64_t after, std::int64_t last, std::size_t limit) const;
+  // Those that have changed again since they were listed stay unsaved.
+  void MarkSaved(std::span<const Unsaved> saved);
+  // For a checkpoint that another replica wrote.
+  void MarkSavedUpTo(std::int64_t sequence);
+
+ private:
+  absl::Status ReplayRows(std::span<const JournalRow> rows, std::vector<std::string>& changed);
+  // Needs `mutex_`.
+  void Install(const std::string& id, const JournalRow& row, ExperimentPtr state);
+
+  ExperimentTable table_;
+  Subscribers subscribers_;
+
+  // Guards what follows, and makes its holder the table's one writer.
+  mutable std::mutex mutex_;
+  Progress progress_;
+  absl::btree_map<std::int64_t, Unsaved> unsaved_;
+};
+
+}  // namespace rampart::server

@@ -1,0 +1,173 @@
+#include "server/state/records.h"
+
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "core/base/status_macros.h"
+#include "proto/mapping/experiment.h"
+#include "proto/mapping/stage.h"
+#include "server/state/timestamps.h"
+
+namespace rampart::server {
+namespace {
+
+DraftState NewState(const v1::Experiment& settings, Rollout rollout) {
+  return std::make_shared<ExperimentState>(ExperimentState{.id = settings.experiment_id(),
+                                                           .description = settings.description(),
+                                                           .rollout = std::move(rollout)});
+}
+
+absl::StatusOr<Rollout> RestoreRollout(RolloutConfig config, const store::v1::LearnedState& saved) {
+  if (saved.layout() != SavedRollout::kLayout) {
+    return absl::FailedPreconditionError("the snapshots are those of another version");
+  }
+  return Rollout::Restore(std::move(config),
+                          {.numbers = {saved.numbers().begin(), saved.numbers().end()},
+                           .stop_reason = saved.stop_reason()});
+}
+
+absl::StatusOr<DraftState> RestoredState(const v1::Experiment& settings,
+                                         const store::v1::LearnedState& saved) {
+  RAMPART_ASSIGN_OR_RETURN(RolloutConfig config, ConfigFromProto(settings));
+  RAMPART_ASSIGN_OR_RETURN(Rollout rollout, RestoreRollout(std::move(config), saved));
+  return NewState(settings, std::move(rollout));
+}
+
+absl::StatusOr<DraftState> StateFromOutcome(const ExperimentState* before,
+                                            const JournalEntry& entry) {
+  const v1::HistoryEvent& event = entry.event();
+  if (before == nullptr) return RestoredState(event.created(), entry.outcome());
+  return RestoredState(event.has_updated() ? event.updated() : SettingsToProto(*before),
+                       entry.outcome());
+}
+
+absl::Status RepeatChange(ExperimentState& state, const JournalEntry& entry) {
+  const v1::HistoryEvent& event = entry.event();
+  switch (event.change_case()) {
+    case v1::HistoryEvent::kUpdated:
+      return ChangeSettings(state, event.updated(), {});
+    case v1::HistoryEvent::kStageRecorded: {
+      RAMPART_ASSIGN_OR_RETURN(const StageReport report,
+                               ReportFromProto(state.rollout.config(), entry.report()));
+      return state.rollout.Replay(report, ReceiptFromProto(event.stage_recorded()));
+    }
+    case v1::HistoryEvent::kTreatmentRevised:
+      return state.rollout.ReviseTreatment();
+    case v1::HistoryEvent::kStopped:
+      state.rollout.Stop(event.stopped().reason());
+      return absl::OkStatus();
+    default:
+      return absl::DataLossError("its kind of change is unknown");
+  }
+}
+
+absl::StatusOr<DraftState> StateAfter(const ExperimentState* before, const JournalEntry& entry,
+                                      ReplayMode mode) {
+  if (mode == ReplayMode::kUseStoredOutcomes && entry.has_outcome()) {
+    if (auto state = StateFromOutcome(before, entry); state.ok()) return state;
+  }
+  if (before == nullptr) return CreatedState(entry.event().created(), {});
+  auto state = std::make_shared<ExperimentState>(*before);
+  RAMPART_RETURN_IF_ERROR(RepeatChange(*state, entry));
+  return state;
+}
+
+bool RowFollows(const ExperimentState* before, const JournalRow& row, const JournalEntry& entry) {
+  if (before == nullptr) {
+    return entry.event().has_created() && row.origin == row.sequence && row.previous == 0;
+  }
+  return row.origin == before->origin && row.previous == before->sequence &&
+         row.version == before->version + 1 && entry.experiment_id() == before->id;
+}
+
+}  // namespace
+
+absl::StatusOr<DraftState> CreatedState(const v1::Experiment& settings,
+                                        const ShouldStop& should_stop) {
+  RAMPART_ASSIGN_OR_RETURN(RolloutConfig config, ConfigFromProto(settings));
+  RAMPART_ASSIGN_OR_RETURN(Rollout rollout, Rollout::Create(std::move(config), should_stop));
+  return NewState(settings, std::move(rollout));
+}
+
+absl::Status ChangeSettings(ExperimentState& state, const v1::Experiment& settings,
+                            const ShouldStop& should_stop) {
+  RAMPART_ASSIGN_OR_RETURN(RolloutConfig config, ConfigFromProto(settings));
+  state.description = settings.description();
+  if (config == state.rollout.config()) return absl::OkStatus();
+  return state.rollout.Reconfigure(std::move(config), should_stop);
+}
+
+void Advance(ExperimentState& state, absl::Time time) {
+  if (++state.version == 1) state.create_time = time;
+  state.update_time = time;
+}
+
+void SaveLearnedState(const Rollout& rollout, store::v1::LearnedState& saved) {
+  SavedRollout learned = rollout.Save();
+  saved.set_layout(learned.layout);
+  saved.mutable_numbers()->Assign(learned.numbers.begin(), learned.numbers.end());
+  saved.set_stop_reason(std::move(learned.stop_reason));
+}
+
+absl::StatusOr<JournalEntry> DecodeEntry(const JournalRow& row) {
+  JournalEntry entry;
+  if (!entry.ParseFromString(row.record)) return JournalDamage(row.sequence, "cannot be read");
+  return entry;
+}
+
+absl::StatusOr<DraftState> ReplayRow(const ExperimentState* before, const JournalRow& row,
+                                     const JournalEntry& entry, ReplayMode mode) {
+  if (!RowFollows(before, row, entry)) {
+    return JournalDamage(row.sequence, "does not follow from the entries before it");
+  }
+  if (entry.deleted()) return DraftState();
+  absl::StatusOr<DraftState> after = StateAfter(before, entry, mode);
+  if (!after.ok()) {
+    return JournalDamage(row.sequence,
+                         absl::StrCat("cannot be replayed: ", after.status().message()));
+  }
+  ExperimentState& state = **after;
+  if (before != nullptr) {
+    state.version = before->version;
+    state.create_time = before->create_time;
+  }
+  Advance(state, TimeOf(entry.event().time()));
+  state.origin = row.origin;
+  state.sequence = row.sequence;
+  return after;
+}
+
+SnapshotRow EncodeSnapshot(const ExperimentState& state) {
+  store::v1::Snapshot snapshot;
+  *snapshot.mutable_experiment() = SettingsToProto(state);
+  SaveLearnedState(state.rollout, *snapshot.mutable_state());
+  snapshot.set_version(state.version);
+  SetTimestamp(state.create_time, *snapshot.mutable_create_time());
+  SetTimestamp(state.update_time, *snapshot.mutable_update_time());
+  SnapshotRow row = {
+      .origin = state.origin, .sequence = state.sequence, .record = snapshot.SerializeAsString()};
+  row.checksum = row.ComputeChecksum();
+  return row;
+}
+
+absl::StatusOr<DraftState> DecodeSnapshot(const SnapshotRow& row) {
+  const auto damage = [&row](absl::string_view problem) {
+    return absl::DataLossError(
+        absl::StrCat("the snapshot with origin ", row.origin, " is damaged: ", problem));
+  };
+  if (row.checksum != row.ComputeChecksum()) return damage("it fails its checksum");
+  store::v1::Snapshot snapshot;
+  if (!snapshot.ParseFromString(row.record)) return damage("it cannot be read");
+  absl::StatusOr<DraftState> restored = RestoredState(snapshot.experiment(), snapshot.state());
+  if (absl::IsFailedPrecondition(restored.status())) return restored;
+  if (!restored.ok()) return damage(restored.status().message());
+  ExperimentState& state = **restored;
+  state.version = snapshot.version();
+  state.create_time = TimeOf(snapshot.create_time());
+  state.update_time = TimeOf(snapshot.update_time());
+  state.origin = row.origin;
+  state.sequence = row.sequence;
+  return restored;
+}
+
+}  // namespace rampart::server

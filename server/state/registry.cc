@@ -1,0 +1,143 @@
+#include "server/state/registry.h"
+
+#include <optional>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "core/base/status_macros.h"
+#include "core/config/validation.h"
+#include "server/state/committer.h"
+#include "server/state/follower.h"
+#include "server/state/health.h"
+#include "server/state/history.h"
+#include "server/state/mirror.h"
+#include "server/state/worker_pool.h"
+#include "server/state/writes.h"
+#include "server/store/store.h"
+
+namespace rampart::server {
+namespace {
+
+class StoredRegistry final : public Registry {
+ public:
+  absl::Status Start(const RegistryOptions& options) {
+    const absl::Time start = absl::Now();
+    RAMPART_ASSIGN_OR_RETURN(Store writer, Store::Open(options.location, StoreAccess::kOwn));
+    RAMPART_RETURN_IF_ERROR(mirror_.Load(writer));
+    RAMPART_RETURN_IF_ERROR(writer.Adopt());
+    LogStoreInfo(absl::StrCat("loaded ", mirror_.table().size(), " experiments at journal entry ",
+                              mirror_.progress().position.sequence, " in ",
+                              absl::ToInt64Milliseconds(absl::Now() - start), " ms"));
+
+    committer_.emplace(std::move(writer), mirror_, reachable_, options);
+    RAMPART_ASSIGN_OR_RETURN(history_store_, Store::Open(options.location, StoreAccess::kRead));
+    history_reader_.emplace(1, options.max_queued);
+    if (!options.location.postgres_url.empty()) {
+      RAMPART_ASSIGN_OR_RETURN(Store reader, Store::Open(options.location, StoreAccess::kRead));
+      follower_.emplace(std::move(reader), mirror_, reachable_, options.max_queued);
+    }
+    return absl::OkStatus();
+  }
+
+  void CreateExperiment(const v1::CreateExperimentRequest& request, Caller caller,
+                        Done<v1::CreateExperimentResponse> done) override {
+    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
+  }
+  void UpdateExperiment(const v1::UpdateExperimentRequest& request, Caller caller,
+                        Done<v1::UpdateExperimentResponse> done) override {
+    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
+  }
+  void DeleteExperiment(const v1::DeleteExperimentRequest& request, Caller caller,
+                        Done<v1::DeleteExperimentResponse> done) override {
+    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
+  }
+  void RecordStage(const v1::RecordStageRequest& request, Caller caller,
+                   Done<v1::RecordStageResponse> done) override {
+    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
+  }
+  void ReviseTreatment(const v1::ReviseTreatmentRequest& request, Caller caller,
+                       Done<v1::ReviseTreatmentResponse> done) override {
+    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
+  }
+  void StopRollout(const v1::StopRolloutRequest& request, Caller caller,
+                   Done<v1::StopRolloutResponse> done) override {
+    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
+  }
+
+  void ListStages(const v1::ListStagesRequest& request, Caller caller,
+                  Done<v1::ListStagesResponse> done) override {
+    ListFromJournal(request, caller.deadline, std::move(done));
+  }
+  void ListHistory(const v1::ListHistoryRequest& request, Caller caller,
+                   Done<v1::ListHistoryResponse> done) override {
+    ListFromJournal(request, caller.deadline, std::move(done));
+  }
+
+  void WhenFresh(std::function<void(absl::Status)> done) override {
+    follower_ ? follower_->WhenFresh(std::move(done)) : done(absl::OkStatus());
+  }
+
+  absl::StatusOr<ExperimentPtr> Find(std::string_view id) const override {
+    if (ExperimentPtr state = mirror_.table().Find(id)) return state;
+    RAMPART_RETURN_IF_ERROR(ValidateExperimentId(id));
+    return NoSuchExperiment(id);
+  }
+
+  std::vector<ExperimentPtr> List(std::string_view prefix, std::string_view after_id,
+                                  std::size_t limit) const override {
+    return mirror_.table().List(prefix, after_id, limit);
+  }
+
+  std::shared_ptr<void> Subscribe(std::function<void(const std::string&)> on_change) override {
+    return mirror_.subscribers().Add(std::move(on_change));
+  }
+
+  absl::Status Readiness() const override {
+    RAMPART_RETURN_IF_ERROR(reachable_.Get());
+    return committer_->health();
+  }
+
+  RegistryStats Stats() const override {
+    RegistryStats stats = committer_->stats();
+    stats.experiments = mirror_.table().size();
+    return stats;
+  }
+
+ private:
+  template <typename Request, typename Response>
+  void ListFromJournal(const Request& request, absl::Time deadline, Done<Response> done) {
+    WhenFresh([this, &request, deadline, done = std::move(done)](const absl::Status& fresh) {
+      const absl::StatusOr<ExperimentPtr> found =
+          fresh.ok() ? Find(request.experiment_id()) : fresh;
+      if (!found.ok()) return done(found.status());
+      const auto read = [this, &request, deadline, done, state = *found] {
+        if (const absl::Status away = reachable_.Get(); !away.ok()) return done(away);
+        if (absl::Now() >= deadline) {
+          return done(absl::DeadlineExceededError("the deadline passed before the read's turn"));
+        }
+        done(ReadPage(*history_store_, *state, request));
+      };
+      if (!history_reader_->TryRun(read)) done(QueueIsFull("reads of the history"));
+    });
+  }
+
+  // Each member uses only those above it, and so they stop from the bottom up.
+  Mirror mirror_;
+  Health reachable_{"reading from the database"};
+  std::optional<Committer> committer_;
+  std::optional<Store> history_store_;
+  std::optional<WorkerPool> history_reader_;
+  // Only with a shared database.
+  std::optional<Follower> follower_;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<Registry>> Registry::Open(const RegistryOptions& options) {
+  auto registry = std::make_unique<StoredRegistry>();
+  RAMPART_RETURN_IF_ERROR(registry->Start(options));
+  return registry;
+}
+
+}  // namespace rampart::server

@@ -1,0 +1,22 @@
+// Times, between Abseil and protobuf.
+#pragma once
+
+#include <google/protobuf/timestamp.pb.h>
+
+#include <cstdint>
+
+#include "absl/time/time.h"
+
+namespace rampart::server {
+
+inline void SetTimestamp(absl::Time time, google::protobuf::Timestamp& timestamp) {
+  const timespec parts = absl::ToTimespec(time);
+  timestamp.set_seconds(parts.tv_sec);
+  timestamp.set_nanos(static_cast<std::int32_t>(parts.tv_nsec));
+}
+
+inline absl::Time TimeOf(const google::protobuf::Timestamp& timestamp) {
+  return absl::FromUnixSeconds(timestamp.seconds()) + absl::Nanoseconds(timestamp.nanos());
+}
+
+}  // namespace rampart::server

@@ -1,0 +1,240 @@
+#include "server/store/sqlite_connection.h"
+
+#include <sqlite3.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <system_error>
+#include <utility>
+
+#include "absl/container/flat_hash_map.h"
+#include "absl/strings/str_cat.h"
+#include "core/base/status_macros.h"
+#include "core/base/text.h"
+#include "server/store/files.h"
+
+namespace rampart::server {
+namespace {
+
+constexpr int kBusyTimeoutMillis = 3000;
+// The log is folded into the database at this length. Writes to a log that is being reused sync
+// faster than writes that make it grow.
+constexpr int kLogPages = 1000;
+
+class SqliteRow final : public SqlRow {
+ public:
+  explicit SqliteRow(sqlite3_stmt* statement) : statement_(statement) {}
+
+  std::int64_t Integer(int column) const override {
+    return sqlite3_column_int64(statement_, column);
+  }
+  std::string_view Bytes(int column) const override {
+    const auto* data = static_cast<const char*>(sqlite3_column_blob(statement_, column));
+    return {data, static_cast<std::size_t>(sqlite3_column_bytes(statement_, column))};
+  }
+
+ private:
+  sqlite3_stmt* statement_;
+};
+
+int BindValue(sqlite3_stmt* statement, int index, const SqlValue& value) {
+  if (const auto* number = std::get_if<std::int64_t>(&value)) {
+    return sqlite3_bind_int64(statement, index, *number);
+  }
+  const auto bytes = std::get<std::string_view>(value);
+  // A null pointer would bind NULL.
+  return sqlite3_bind_blob64(statement, index, bytes.empty() ? "" : bytes.data(), bytes.size(),
+                             SQLITE_STATIC);
+}
+
+class SqliteConnection final : public SqlConnection {
+ public:
+  using SqlConnection::Send;
+
+  SqliteConnection(std::filesystem::path file, FileHandle folder_lock)
+      : file_(std::move(file)), folder_lock_(std::move(folder_lock)) {}
+  SqliteConnection(const SqliteConnection&) = delete;
+  SqliteConnection& operator=(const SqliteConnection&) = delete;
+
+  ~SqliteConnection() override {
+    for (const auto& [sql, statement] : statements_) sqlite3_finalize(statement);
+    sqlite3_close(database_);
+  }
+
+  absl::Status Open(int extra_flags) {
+    const int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX | SQLITE_OPEN_EXRESCODE;
+    const int code = sqlite3_open_v2(file_.c_str(), &database_, flags | extra_flags, nullptr);
+    if (code != SQLITE_OK) return Explain(code);
+    // Until the store is adopted, a log that was found stays as it is.
+    std::error_code ignored;
+    KeepLogOnClose(std::filesystem::exists(file_.string() + "-wal", ignored));
+    sqlite3_busy_timeout(database_, kBusyTimeoutMillis);
+    sqlite3_wal_hook(database_, &OnCommit, this);
+    Send("PRAGMA synchronous = FULL");
+    Send("PRAGMA secure_delete = OFF");
+    Send("PRAGMA temp_store = MEMORY");
+    Send("PRAGMA journal_size_limit = 16777216");
+    return Wait();
+  }
+
+  SqlDialect dialect() const override {
+    return {
+        .integer_type = "INTEGER",
+        .bytes_type = "BLOB",
+        .count_tables =
+            "SELECT count(*) FROM sqlite_schema WHERE type = 'table' AND name GLOB 'rampart_*'"};
+  }
+
+  void Send(std::string_view sql, std::initializer_list<SqlValue> parameters,
+            OnSqlRow on_row) override {
+    if (!failure_.ok()) return;
+    const int code = Run(sql, parameters, on_row);
+    if (code == SQLITE_DONE) return;
+    failure_ = Explain(code);
+    if (InTransaction()) Run("ROLLBACK", {}, nullptr);
+  }
+
+  void Begin(TransactionKind kind) override {
+    if (kind == TransactionKind::kRead) return Send("BEGIN");
+    failure_.Update(failed_sync_);
+    Send("BEGIN IMMEDIATE");
+  }
+
+  absl::Status Wait() override { return std::exchange(failure_, absl::OkStatus()); }
+
+  bool InTransaction() const override { return sqlite3_get_autocommit(database_) == 0; }
+
+  absl::Status Adopt() override {
+    // A copy made with other tools may have lost the mode.
+    Send("PRAGMA journal_mode = WAL");
+    RAMPART_RETURN_IF_ERROR(Wait());
+    KeepLogOnClose(false);
+    FoldLog();
+    return failed_sync_;
+  }
+
+  absl::Status CheckFiles() override {
+    std::string finding;
+    Send("PRAGMA integrity_check(1)", {}, [&](const SqlRow& row) { finding = row.Bytes(0); });
+    RAMPART_RETURN_IF_ERROR(Wait());
+    if (finding == "ok") return absl::OkStatus();
+    return absl::DataLossError(absl::StrCat(file_.string(), " is damaged: ", finding));
+  }
+
+ private:
+  // In place of SQLite's own hook, which would hide a failed sync.
+  static int OnCommit(void* connection, sqlite3* /*database*/, const char* /*name*/, int pages) {
+    if (pages >= kLogPages) static_cast<SqliteConnection*>(connection)->FoldLog();
+    return SQLITE_OK;
+  }
+
+  // Any other failure leaves the log whole, and the next commit tries again.
+  void FoldLog() { NoteFailedSync(sqlite3_wal_checkpoint(database_, nullptr)); }
+
+  void KeepLogOnClose(bool keep) {
+    sqlite3_db_config(database_, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, keep ? 1 : 0, nullptr);
+  }
+
+  void NoteFailedSync(int code) {
+    if (code != SQLITE_IOERR_FSYNC && code != SQLITE_IOERR_DIR_FSYNC) return;
+    KeepLogOnClose(true);
+    failed_sync_ = absl::UnavailableError(absl::StrCat(
+        "the disk failed to sync ", file_.string(), ": no write is taken until rampartd restarts"));
+  }
+
+  absl::Status Explain(int code) {
+    NoteFailedSync(code);
+    const char* reason = sqlite3_errmsg(database_);
+    switch (code & 0xff) {
+      case SQLITE_CORRUPT:
+      case SQLITE_NOTADB:
+        return absl::DataLossError(absl::StrCat(file_.string(), " is damaged: ", reason));
+      default:
+        return absl::UnavailableError(absl::StrCat("cannot use ", file_.string(), ": ", reason));
+    }
+  }
+
+  int Prepare(std::string_view sql, sqlite3_stmt*& statement) {
+    if (const auto found = statements_.find(ToAbsl(sql)); found != statements_.end()) {
+      statement = found->second;
+      return SQLITE_OK;
+    }
+    std::string text(sql);
+    std::replace(text.begin(), text.end(), '$', '?');
+    const int code = sqlite3_prepare_v3(database_, text.c_str(), -1, SQLITE_PREPARE_PERSISTENT,
+                                        &statement, nullptr);
+    if (code == SQLITE_OK) statements_.emplace(sql, statement);
+    return code;
+  }
+
+  // SQLITE_DONE on success.
+  int Run(std::string_view sql, std::initializer_list<SqlValue> parameters,
+          const OnSqlRow& on_row) {
+    sqlite3_stmt* statement = nullptr;
+    int code = Prepare(sql, statement);
+    int index = 0;
+    for (const SqlValue& value : parameters) {
+      if (code == SQLITE_OK) code = BindValue(statement, ++index, value);
+    }
+    if (code != SQLITE_OK) return code;
+    while ((code = sqlite3_step(statement)) == SQLITE_ROW) {
+      if (on_row) on_row(SqliteRow(statement));
+    }
+    sqlite3_reset(statement);
+    return code;
+  }
+
+  const std::filesystem::path file_;
+  const FileHandle folder_lock_;
+  sqlite3* database_ = nullptr;
+  absl::flat_hash_map<std::string, sqlite3_stmt*> statements_;
+  absl::Status failure_;
+  absl::Status failed_sync_;
+};
+
+// The file gets its name only once it has content, so an empty one is always a sign of damage.
+absl::Status CreateDatabaseFile(const std::filesystem::path& file) {
+  const std::filesystem::path draft = file.string() + ".new";
+  {
+    SqliteConnection connection(draft, FileHandle());
+    RAMPART_RETURN_IF_ERROR(connection.Open(SQLITE_OPEN_CREATE));
+    RAMPART_RETURN_IF_ERROR(connection.Adopt());
+  }
+  return RenameDurably(draft, file);
+}
+
+absl::Status EnsureDatabaseFile(const std::filesystem::path& file, StoreAccess access) {
+  std::error_code error;
+  const std::uintmax_t size = std::filesystem::file_size(file, error);
+  if (!error) {
+    if (size > 0) return absl::OkStatus();
+    return absl::DataLossError(absl::StrCat(file.string(), " is damaged: it is empty"));
+  }
+  if (error != std::errc::no_such_file_or_directory) return FileError("open", file, error.value());
+  if (std::filesystem::exists(file.string() + "-wal", error)) {
+    return absl::DataLossError(
+        absl::StrCat("the store is damaged: ", file.string(), " is missing beside its log"));
+  }
+  if (access == StoreAccess::kOwn) return CreateDatabaseFile(file);
+  return absl::NotFoundError(absl::StrCat("there is no store in ", file.parent_path().string()));
+}
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<SqlConnection>> ConnectToSqlite(const std::string& data_dir,
+                                                               StoreAccess access) {
+  FileHandle folder_lock;
+  if (access == StoreAccess::kOwn) {
+    RAMPART_ASSIGN_OR_RETURN(folder_lock, LockFolder(data_dir));
+  }
+  // SQLite would take a relative path that starts with "file:" for a URI.
+  std::error_code error;
+  const std::filesystem::path file = std::filesystem::absolute(data_dir, error) / kDatabaseFileName;
+  if (error) return FileError("find the folder", data_dir, error.value());
+  RAMPART_RETURN_IF_ERROR(EnsureDatabaseFile(file, access));
+  auto connection = std::make_unique<SqliteConnection>(file, std::move(folder_lock));
+  RAMPART_RETURN_IF_ERROR(connection->Open(0));
+  return connection;
+}
+
+}  // namespace rampart::server
