@@ -46,6 +46,10 @@ struct Route {
   std::function<void(const HttpRequest&, Respond)> handler;
   // Optional, for callers that cannot send an Authorization header: finds the token elsewhere.
   std::function<std::string(const HttpRequest&)> find_token;
+  // Optional: the reply, with the given status, for a caller whose token is missing or too weak.
+  std::function<HttpResponse(const HttpRequest&, unsigned status)> refusal;
+  // For "POST": takes application/proto too.
+  bool takes_protobuf = false;
 };
 
 using Routes = std::vector<Route>;

@@ -1,0 +1,29 @@
+// Reading many experiments without holding up the other calls.
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "server/state/registry.h"
+
+namespace rampart::server {
+
+// Walks the experiments in the order of their ids, a few at a time. Not thread-safe.
+class ExperimentCursor {
+ public:
+  explicit ExperimentCursor(const Registry& registry, std::string prefix = "",
+                            std::string after_id = "");
+
+  // Null at the end.
+  ExperimentPtr Next();
+
+ private:
+  const Registry& registry_;
+  std::string prefix_;
+  std::string after_id_;
+  std::vector<ExperimentPtr> batch_;
+  std::size_t next_ = 0;
+};
+
+}  // namespace rampart::server

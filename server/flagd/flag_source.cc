@@ -1,0 +1,111 @@
+#include "server/flagd/flag_source.h"
+
+#include <openssl/sha.h>
+
+#include <bit>
+#include <cmath>
+#include <utility>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_cat.h"
+#include "core/base/text.h"
+#include "core/config/validation.h"
+#include "server/base/experiment_cursor.h"
+#include "server/base/logging.h"
+#include "server/base/offload.h"
+
+namespace rampart::server {
+namespace {
+
+constexpr int kTotalWeight = 1'000'000;
+constexpr std::size_t kMaxCachedDocuments = 16;
+
+// Rounds down, but not for the error of the product: 0.29 is 290,000.
+int TreatmentWeight(double fraction) {
+  const int nearest = static_cast<int>(std::lround(fraction * kTotalWeight));
+  return static_cast<double>(nearest) / kTotalWeight > fraction ? nearest - 1 : nearest;
+}
+
+// With treatment first, a higher share only adds users. An id needs no escaping.
+std::string FlagMember(const ExperimentState& state) {
+  const int weight = TreatmentWeight(state.advice.treatment_fraction);
+  return absl::StrCat(
+      "\"", state.id,
+      R"(":{"state":"ENABLED","variants":{"treatment":true,"control":false},"defaultVariant":")",
+      weight == kTotalWeight ? "treatment" : "control",
+      R"(","targeting":{"fractional":[["treatment",)", weight, R"(],["control",)",
+      kTotalWeight - weight, "]]}}");
+}
+
+std::string EtagOf(const std::string& json) {
+  char digest[SHA256_DIGEST_LENGTH];
+  SHA256(reinterpret_cast<const unsigned char*>(json.data()), json.size(),
+         reinterpret_cast<unsigned char*>(digest));
+  return absl::StrCat("\"", absl::BytesToHexString({digest, sizeof(digest) / 2}), "\"");
+}
+
+}  // namespace
+
+absl::Status ValidateSelector(const std::string& selector) {
+  if (selector.empty() || ValidateExperimentId(selector).ok()) return absl::OkStatus();
+  return absl::InvalidArgumentError(
+      absl::StrCat("selector must be the start of an experiment id, but is ", Quote(selector)));
+}
+
+FlagSource::FlagSource(Registry& registry, WorkerPool& workers)
+    : registry_(registry),
+      workers_(workers),
+      subscription_(registry.Subscribe([this](const std::string&) { ++changes_; })) {}
+
+FlagDocumentPtr FlagSource::Current(const std::string& selector) {
+  const std::lock_guard lock(mutex_);
+  const std::uint64_t changes = changes_;
+  if (std::exchange(cached_at_, changes) != changes || cache_.size() > kMaxCachedDocuments) {
+    cache_.clear();
+  }
+  FlagDocumentPtr& document = cache_[selector];
+  if (!document) document = Build(selector);
+  return document;
+}
+
+void FlagSource::Fetch(const std::string& selector, Done<FlagDocumentPtr> done) {
+  if (const absl::Status valid = ValidateSelector(selector); !valid.ok()) return done(valid);
+  OffloadWhenFresh(registry_, workers_,
+                   [this, selector, done = std::move(done)](const absl::Status& status) {
+                     if (!status.ok()) return done(status);
+                     done(Current(selector));
+                   });
+}
+
+std::shared_ptr<void> FlagSource::Subscribe(std::function<void(const std::string&)> on_change) {
+  // The registry may tell this subscriber before it tells the cache.
+  return registry_.Subscribe([this, on_change = std::move(on_change)](const std::string& id) {
+    ++changes_;
+    on_change(id);
+  });
+}
+
+FlagDocumentPtr FlagSource::Build(const std::string& selector) {
+  constexpr absl::string_view kTruncatedEnd = R"(},"metadata":{"truncated":true}})";
+  std::string json = R"({"flags":{)";
+  absl::string_view end = "}}";
+  ExperimentCursor cursor(registry_, selector);
+  while (const ExperimentPtr state = cursor.Next()) {
+    const std::string member = FlagMember(*state);
+    if (json.size() + 1 + member.size() + kTruncatedEnd.size() > kMaxFlagDocumentBytes) {
+      end = kTruncatedEnd;
+      // Ever more rarely, since each write makes a new document.
+      if (std::has_single_bit(++truncated_)) {
+        Log(LogLevel::kWarning, absl::StrCat("the flag document is full, and leaves out ",
+                                             state->id, " and later ids; use a selector"));
+      }
+      break;
+    }
+    absl::StrAppend(&json, json.back() == '{' ? "" : ",", member);
+  }
+  absl::StrAppend(&json, end);
+  std::string etag = EtagOf(json);
+  return std::make_shared<const FlagDocument>(FlagDocument{std::move(json), std::move(etag)});
+}
+
+}  // namespace rampart::server

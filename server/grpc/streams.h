@@ -1,0 +1,59 @@
+// The open server streams. Only this folder includes it.
+#pragma once
+
+#include <grpcpp/support/server_callback.h>
+
+#include <condition_variable>
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <mutex>
+#include <set>
+#include <thread>
+
+#include "server/auth/access.h"
+#include "server/base/limits.h"
+#include "server/base/quota.h"
+#include "server/rpc/method.h"
+
+namespace rampart::server {
+
+// One thread asks every feed for messages and writes them. Events on other threads only mark a
+// stream as due, so a commit never waits for a watcher. Thread-safe.
+class Streams {
+ public:
+  explicit Streams(const Access& access);
+  // The gRPC server must have shut down.
+  ~Streams();
+
+  // The caller's token is checked before each message, so that revoking it ends the stream.
+  grpc::ServerWriteReactor<grpc::ByteBuffer>* Open(const Method& method,
+                                                   grpc::CallbackServerContext& context,
+                                                   const grpc::ByteBuffer& request);
+
+  // Ends every stream, and each new one, with UNAVAILABLE, which makes clients connect again.
+  void EndAll();
+
+ private:
+  class Stream;
+
+  void MarkDue(std::uint64_t id);
+  void Pump();
+  void Advance(std::uint64_t id, bool ending);
+
+  const Access& access_;
+  // Apart, so that callers without a token cannot crowd out those with one.
+  Quota public_quota_{kMaxStreams};
+  Quota private_quota_{kMaxStreams};
+
+  std::mutex mutex_;
+  std::condition_variable wake_;
+  std::map<std::uint64_t, std::shared_ptr<Stream>> streams_;
+  std::set<std::uint64_t> due_;
+  std::uint64_t last_id_ = 0;
+  bool ending_ = false;
+  bool stopping_ = false;
+  std::thread pump_;
+};
+
+}  // namespace rampart::server

@@ -1,0 +1,25 @@
+// Between gRPC's types and ours. Only this folder includes it.
+#pragma once
+
+#include <grpcpp/server_context.h>
+#include <grpcpp/support/byte_buffer.h>
+
+#include <string_view>
+
+#include "absl/status/status.h"
+#include "google/protobuf/message.h"
+#include "server/rpc/method.h"
+
+namespace rampart::server {
+
+grpc::Status ToGrpcStatus(const absl::Status& status);
+
+// Empty if the call carries none. Valid as long as the context.
+std::string_view TokenOf(const grpc::CallbackServerContext& context);
+
+absl::Status DecodeRequest(const Method& method, const grpc::CallbackServerContext& context,
+                           const grpc::ByteBuffer& bytes, google::protobuf::Message& request);
+
+grpc::Status EncodeResponse(const google::protobuf::Message& response, grpc::ByteBuffer& bytes);
+
+}  // namespace rampart::server

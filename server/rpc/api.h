@@ -1,0 +1,40 @@
+// The table of RPCs, which the gRPC and HTTP listeners both serve.
+#pragma once
+
+#include <cstdint>
+#include <deque>
+
+#include "server/base/limits.h"
+#include "server/base/quota.h"
+#include "server/rpc/call.h"
+#include "server/rpc/method.h"
+#include "server/state/worker_pool.h"
+
+namespace rampart::server {
+
+// Thread-safe once every method has been added.
+class Api {
+ public:
+  // `workers` parse the large requests.
+  explicit Api(WorkerPool& workers) : workers_(workers) {}
+
+  // The request's type tells which RPC it is. An RPC that is never added cannot be called.
+  void Add(Role role, Method method);
+
+  const std::deque<Method>& methods() const { return methods_; }
+
+  // Answers a call whose caller has been authorized.
+  void Serve(const CallPtr& call);
+
+  std::int64_t CallsInProgress() const;
+
+ private:
+  WorkerPool& workers_;
+  Quota large_requests_{kMaxLargeRequests};
+  std::deque<Method> methods_;
+};
+
+// What a caller is told when kMaxLargeRequests are in progress.
+absl::Status TooManyLargeRequestsError();
+
+}  // namespace rampart::server

@@ -1,0 +1,97 @@
+#include "server/rpc/methods.h"
+
+#include <utility>
+
+#include "flagd/sync/v1/sync.pb.h"
+#include "proto/mapping/draws.h"
+#include "server/base/offload.h"
+#include "server/rpc/flag_sync.h"
+#include "server/rpc/reads.h"
+#include "server/rpc/watch.h"
+
+namespace rampart::server {
+namespace {
+
+template <typename Request, typename Response>
+Method Unary(std::function<void(const CallPtr&)> handle) {
+  return {&Request::default_instance(), &Response::default_instance(), std::move(handle)};
+}
+
+template <typename Request, typename Response>
+Method DoNothing() {
+  return Unary<Request, Response>([](const CallPtr& call) { call->Finish(absl::OkStatus()); });
+}
+
+// A call that the registry answers itself.
+template <typename Request, typename Response>
+Method Forward(Registry& registry,
+               void (Registry::*member)(const Request&, Caller, Done<Response>)) {
+  return Unary<Request, Response>([&registry, member](const CallPtr& call) {
+    (registry.*member)(call->request<Request>(), call->caller,
+                       [call](absl::StatusOr<Response> response) {
+                         if (response.ok()) call->response<Response>().Swap(&*response);
+                         call->Finish(response.status());
+                       });
+  });
+}
+
+// A call that is answered from memory, once that is fresh: on `workers` if given, and otherwise
+// without a change of thread.
+template <typename Request, typename Response>
+Method Read(Registry& registry, absl::Status (*serve)(const Registry&, const Request&, Response&),
+            WorkerPool* workers = nullptr) {
+  return Unary<Request, Response>([&registry, serve, workers](const CallPtr& call) {
+    auto answer = [&registry, serve, call](const absl::Status& fresh) {
+      if (!fresh.ok()) return call->Finish(fresh);
+      call->Finish(serve(registry, call->request<Request>(), call->response<Response>()));
+    };
+    if (workers != nullptr) return OffloadWhenFresh(registry, *workers, std::move(answer));
+    registry.WhenFresh(std::move(answer));
+  });
+}
+
+// Its time is linear in the request's size, and Api::Serve runs large requests on a worker.
+Method FromDrawsMethod() {
+  using Request = v1::RecommendRampFromDrawsRequest;
+  using Response = v1::RecommendRampFromDrawsResponse;
+  return Unary<Request, Response>([](const CallPtr& call) {
+    const auto advice = RecommendFromDraws(DrawsQueryFromProto(call->request<Request>()));
+    if (advice.ok()) DrawsRecommendationToProto(*advice, call->response<Response>());
+    call->Finish(advice.status());
+  });
+}
+
+}  // namespace
+
+void AddMethods(const Backend& backend, Api& api) {
+  Registry& registry = backend.registry;
+
+  api.Add(Role::kAdmin, Forward(registry, &Registry::UpdateExperiment));
+  api.Add(Role::kAdmin, Forward(registry, &Registry::DeleteExperiment));
+
+  api.Add(Role::kWrite, Forward(registry, &Registry::CreateExperiment));
+  api.Add(Role::kWrite, Forward(registry, &Registry::RecordStage));
+  api.Add(Role::kWrite, Forward(registry, &Registry::ReviseTreatment));
+  api.Add(Role::kWrite, Forward(registry, &Registry::StopRollout));
+
+  api.Add(Role::kRead, Read(registry, ServeGetExperiment));
+  api.Add(Role::kRead, Read(registry, ServeListExperiments, &backend.scans));
+  api.Add(Role::kRead, Read(registry, ServeRecommendRamp));
+  api.Add(Role::kRead, Read(registry, ServeEstimateRemainingBudget));
+  api.Add(Role::kRead, Read(registry, ServeCheckRamp));
+  api.Add(Role::kRead, Forward(registry, &Registry::ListStages));
+  api.Add(Role::kRead, Forward(registry, &Registry::ListHistory));
+  api.Add(Role::kRead, WatchExperimentsMethod(registry));
+  api.Add(Role::kRead, FromDrawsMethod());
+  api.Add(Role::kRead, DoNothing<v1::PingRequest, v1::PingResponse>());
+
+  api.Add(backend.flag_role, SyncFlagsMethod(registry, backend.flags));
+  api.Add(backend.flag_role, FetchAllFlagsMethod(backend.flags));
+  api.Add(backend.flag_role,
+          DoNothing<flagd::sync::v1::GetMetadataRequest, flagd::sync::v1::GetMetadataResponse>());
+
+  api.Add(Role::kAnyone, HealthCheckMethod(backend.health));
+  api.Add(Role::kAnyone, HealthWatchMethod(backend.health));
+}
+
+}  // namespace rampart::server
