@@ -1,0 +1,53 @@
+#include "core/base/text.h"
+
+#include <array>
+#include <charconv>
+#include <cmath>
+#include <cstddef>
+
+#include "absl/strings/escaping.h"
+#include "absl/strings/str_cat.h"
+
+namespace rampart {
+namespace {
+
+std::string ToChars(double value, std::chars_format format, int precision) {
+  std::array<char, 32> buffer{};
+  const auto result = std::to_chars(buffer.begin(), buffer.end(), value, format, precision);
+  return {buffer.begin(), result.ptr};
+}
+
+bool IsContinuationByte(char byte) { return (static_cast<unsigned char>(byte) & 0xc0U) == 0x80U; }
+
+}  // namespace
+
+std::string FormatNumber(double value) {
+  const double size = std::abs(value);
+  if (size == 0) return "0";
+  if (!(size >= 999.5 && size < 1e15)) return ToChars(value, std::chars_format::general, 3);
+  std::string digits = ToChars(size, std::chars_format::fixed, 0);
+  for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, 1, ',');
+  return value < 0 ? "-" + digits : digits;
+}
+
+std::string FormatPercent(double fraction) { return FormatNumber(100 * fraction) + "%"; }
+
+std::string Quote(std::string_view text) {
+  constexpr std::size_t kLongest = 160;
+  std::size_t kept = text.size();
+  if (kept > kLongest) {
+    kept = kLongest;
+    while (kept > 0 && IsContinuationByte(text[kept])) --kept;
+  }
+  std::string quoted = "\"";
+  for (const char& byte : text.substr(0, kept)) {
+    if (static_cast<unsigned char>(byte) < 0x20 || byte == 0x7f || byte == '"') {
+      quoted += absl::CHexEscape({&byte, 1});
+    } else {
+      quoted += byte;
+    }
+  }
+  return absl::StrCat(quoted, kept < text.size() ? "...\"" : "\"");
+}
+
+}  // namespace rampart

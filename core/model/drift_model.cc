@@ -1,0 +1,153 @@
+#include "core/model/drift_model.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace rampart {
+namespace {
+
+struct DriftRate {
+  // The variance of one stage's step in the effect, in units of (budget / stage population)^2:
+  // what matters is drift that could spend the budget. Scaled by the outcome's own noise instead,
+  // large rollouts would crawl.
+  double step_variance;
+  double prior_weight;
+};
+
+constexpr std::array<DriftRate, DriftModel::kRates> kDriftRates = {{
+    {0, 0.125},
+    {1e-4, 0.175},
+    {1e-3, 0.175},
+    {1e-2, 0.175},
+    {1e-1, 0.175},
+    {1, 0.175},
+    {1e1, 1e-3},
+    {1e2, 1e-4},
+    {1e3, 1e-5},
+    {1e4, 1e-6},
+}};
+
+// No rate falls further than this below its prior weight, so that a long calm does not rule out
+// a later drift.
+constexpr double kWeightFloor = 1e-4;
+
+double StepVariance(const MetricContext& context, std::size_t rate) {
+  const Guardrail guardrail = context.config.GuardrailAt(context.index);
+  const double unit = guardrail.budget / guardrail.stage_population;
+  return kDriftRates[rate].step_variance * unit * unit;
+}
+
+void Normalize(std::array<double, DriftModel::kRates>& weights) {
+  const double sum = std::accumulate(weights.begin(), weights.end(), 0.0);
+  for (double& weight : weights) weight /= sum;
+}
+
+}  // namespace
+
+DriftModel::DriftModel(const MetricContext& context)
+    : cohorts_(context.config.returning_correlation > 0 ? kRates : 0) {
+  ForgetEffect(context);
+}
+
+void DriftModel::ForgetEffect(const MetricContext& context) {
+  const MetricConfig& metric = context.metric();
+  const Prior control = metric.ControlPrior();
+  const Prior treatment = metric.TreatmentPrior();
+  // The weights start again, so each filter must carry what all of them believed was spent.
+  const NormalMixture spent = Estimate(context).total_gain;
+  filters_.fill({.effect = metric.GainSign() * (treatment.mean - control.mean),
+                 .total = spent.Mean(),
+                 .effect_variance = control.variance + treatment.variance,
+                 .total_variance = spent.Variance()});
+  std::ranges::transform(kDriftRates, weights_.begin(), &DriftRate::prior_weight);
+  Normalize(weights_);
+  std::ranges::fill(cohorts_, CohortState{});
+  variances_.ForgetTreatment();
+  treated_yet_ = false;
+}
+
+void DriftModel::Observe(const MetricContext& context, const MetricSample& sample) {
+  const MetricConfig& metric = context.metric();
+  variances_.Observe(metric, sample);
+  if (!treated_yet_ && sample.treatment.empty()) return;
+
+  DriftStage stage{.treated = sample.treatment.count(),
+                   .noise = variances_.Estimate(metric),
+                   .returning_correlation = context.config.returning_correlation};
+  if (sample.HasBothArms()) {
+    stage.difference = metric.GainSign() * (sample.treatment.mean() - sample.control.mean());
+    stage.difference_variance = DifferenceVariance(stage.noise, sample);
+  }
+  const double cohort_correlation = FollowCohorts(sample);
+
+  std::array<double, kRates> log_likelihoods{};
+  for (std::size_t rate = 0; rate < kRates; ++rate) {
+    CohortState unused;
+    CohortState& cohort = cohorts_.empty() ? unused : cohorts_[rate];
+    cohort.Reshuffle(cohort_correlation);
+    if (treated_yet_) {
+      filters_[rate].Advance(StepVariance(context, rate), cohort);
+    } else {
+      filters_[rate].slope_variance = StepVariance(context, rate);
+    }
+    log_likelihoods[rate] = filters_[rate].Observe(stage, cohort);
+  }
+  treated_yet_ = true;
+  Reweigh(log_likelihoods);
+  for (std::size_t rate = 0; rate < kRates; ++rate) {
+    plug_in_gain_ += stage.treated * weights_[rate] * filters_[rate].effect;
+  }
+}
+
+// Feature flags treat nested sets of users. The imbalance between a set and the rest is then a
+// Brownian bridge, whose correlation at two shares is the root of the ratio of their odds.
+double DriftModel::FollowCohorts(const MetricSample& sample) {
+  if (!sample.HasBothArms()) return 1;
+  const double odds = sample.treatment.count() / sample.control.count();
+  const double correlation = std::sqrt(std::min(odds, last_odds_) / std::max(odds, last_odds_));
+  last_odds_ = odds;
+  return correlation;
+}
+
+void DriftModel::Reweigh(const std::array<double, kRates>& log_likelihoods) {
+  const double best = std::ranges::max(log_likelihoods);
+  for (std::size_t rate = 0; rate < kRates; ++rate) {
+    weights_[rate] *= std::exp(log_likelihoods[rate] - best);
+  }
+  Normalize(weights_);
+  for (std::size_t rate = 0; rate < kRates; ++rate) {
+    weights_[rate] = std::max(weights_[rate], kWeightFloor * kDriftRates[rate].prior_weight);
+  }
+  Normalize(weights_);
+}
+
+Forecast DriftModel::ForecastNextStage(const MetricContext& context) const {
+  const ArmVariances noise = variances_.Estimate(context.metric());
+  Forecast forecast;
+  for (std::size_t rate = 0; rate < kRates; ++rate) {
+    DriftFilter next = filters_[rate];
+    CohortState unused;
+    if (treated_yet_) next.Advance(StepVariance(context, rate), unused);
+    forecast.components.push_back(
+        {.weight = weights_[rate],
+         .mean0 = next.total,
+         .mean1 = next.effect,
+         .variance0 = next.total_variance,
+         .variance1 = 2 * next.effect_with_total + noise.control + noise.treatment,
+         .variance2 = next.effect_variance});
+  }
+  return forecast;
+}
+
+GaussianBelief DriftModel::Estimate(const MetricContext& /*context*/) const {
+  GaussianBelief belief{.plug_in_gain = plug_in_gain_};
+  for (std::size_t rate = 0; rate < kRates; ++rate) {
+    const DriftFilter& filter = filters_[rate];
+    belief.total_gain.Add(weights_[rate], filter.total, filter.total_variance);
+    belief.unit_gain.Add(weights_[rate], filter.effect, filter.effect_variance);
+  }
+  return belief;
+}
+
+}  // namespace rampart

@@ -1,0 +1,136 @@
+#include "core/ramp/explanation.h"
+
+#include <string>
+
+#include "absl/strings/str_cat.h"
+#include "core/base/text.h"
+#include "core/ramp/shares.h"
+
+namespace rampart {
+namespace {
+
+std::string WhyRollBack(const RolloutState& state) {
+  if (state.stopped_by_hand) {
+    return "Roll back: the rollout was stopped by hand, with the reason " +
+           Quote(state.stop_reason);
+  }
+  const RolloutConfig& config = *state.config;
+  const auto guardrail = static_cast<std::size_t>(state.harmed_guardrail);
+  const double margin = Margin(config, guardrail);
+  const std::optional<Interval> gain = state.evidence.GainBounds(config, guardrail);
+  const std::string finding =
+      gain && gain->upper < -margin
+          ? absl::StrCat(" is worse by at least ", FormatNumber(-gain->upper),
+                         " a unit, past its margin of ", FormatNumber(margin))
+          : " was shown to be worse than its margin";
+  return absl::StrCat("Roll back: ", ToAbsl(config.GuardrailAt(guardrail).name), finding,
+                      ", so ship a fix and revise the treatment before trying again");
+}
+
+std::string WhyPromote(const RolloutConfig& config) {
+  if (config.GuardrailCount() > 1) {
+    return "Promote to 100%: every metric is shown to be no worse than its margin";
+  }
+  return absl::StrCat("Promote to 100%: ", ToAbsl(config.GuardrailAt(0).name),
+                      " is shown to be no worse than its margin of ",
+                      FormatNumber(Margin(config, 0)), " a unit");
+}
+
+std::string WhyNoShare(const NextStage& next, const Recommendation& advice) {
+  const RolloutConfig& config = *next.state().config;
+  if (next.cap() == 0) {
+    return absl::StrCat("the cap of ", FormatPercent(config.max_fraction), " of a population of ",
+                        advice.population, " is less than one unit, so use longer stages");
+  }
+  if (next.allowance() == 0) {
+    return absl::StrCat("the schedule has no risk tolerance for stage ", advice.stage,
+                        ", so update the schedule or end the rollout");
+  }
+  const std::string problem =
+      advice.safe_units > 0
+          ? absl::StrCat("the ", advice.limiting_metric,
+                         " budget can't pay for the smallest step of ",
+                         FormatPercent(SmallestStep(config)), ", only for ",
+                         FormatPercent(static_cast<double>(advice.safe_units) /
+                                       static_cast<double>(advice.population)))
+          : absl::StrCat("the ", advice.limiting_metric, " budget can't pay for a single unit");
+  if (const std::optional<int> later = next.NextRationWithRoom()) {
+    return absl::StrCat(problem, " under this stage's ration, but stage ", *later,
+                        "'s ration has room, so record control-only stages until then");
+  }
+  return absl::StrCat(problem, ", and no later ration has more room, so raise the budget",
+                      advice.safe_units > 0 ? ", allow a smaller step" : "", " or end the rollout");
+}
+
+std::string WhyDistrust(const RolloutState& state) {
+  const LastStage& last = state.last_stage;
+  const std::string stage = absl::StrCat("stage ", state.recorded_stages);
+  if (last.quality == StageQuality::kNoData) {
+    return stage + " had no data, so check the traffic and the metrics pipeline";
+  }
+  if (last.quality == StageQuality::kNoControl) {
+    return stage + " had no control units to compare with, so restore the control arm";
+  }
+  return absl::StrCat(stage, " has a sample ratio mismatch (",
+                      FormatPercent(last.observed_fraction), " treated where ",
+                      FormatPercent(last.fraction),
+                      " was intended), so check the assignment and the logging");
+}
+
+std::string WhyThisShare(const NextStage& next, const Recommendation& advice) {
+  if (advice.limiting_metric.empty()) return "the cap, which the budget covers";
+  return absl::StrCat("the most that the ", advice.limiting_metric, " budget can pay for",
+                      HasSteps(*next.state().config) ? " in allowed steps" : "", " at a ",
+                      FormatPercent(advice.stage_allowance), " risk");
+}
+
+std::string MainClause(const NextStage& next, const Recommendation& advice) {
+  const RolloutState& state = next.state();
+  const std::string share = FormatPercent(advice.treatment_fraction);
+  switch (advice.verdict) {
+    case Verdict::kRollBack:
+      return WhyRollBack(state);
+    case Verdict::kPromote:
+      return WhyPromote(*state.config);
+    case Verdict::kOutOfBudget:
+      return "Serve 0%: " + WhyNoShare(next, advice);
+    case Verdict::kHold:
+      return absl::StrCat("Hold at ", share, ": ", WhyDistrust(state));
+    case Verdict::kInconclusive:
+      return absl::StrCat("The ", state.config->planned_stages,
+                          " planned stages showed neither harm nor safety, so decide by hand or go "
+                          "on at ",
+                          share, ", ", WhyThisShare(next, advice));
+    case Verdict::kContinue:
+      break;
+  }
+  return absl::StrCat("Treat ", share, " in stage ", advice.stage, ", ",
+                      WhyThisShare(next, advice));
+}
+
+std::string OverrideClause(const RolloutState& state) {
+  const LastStage& last = state.last_stage;
+  if (!last.overridden) return "";
+  return absl::StrCat("; stage ", state.recorded_stages, " was an override (",
+                      FormatPercent(last.observed_fraction), " treated, ",
+                      FormatPercent(last.advised_fraction), " advised) and the excess risk is now ",
+                      FormatPercent(state.ledger.excess_risk()));
+}
+
+}  // namespace
+
+Recommendation Explain(const NextStage& next, const Advice& advice) {
+  const RolloutState& state = next.state();
+  Recommendation recommendation{advice};
+  if (advice.verdict == Verdict::kRollBack && !state.stopped_by_hand) {
+    recommendation.limiting_metric = state.config->GuardrailAt(state.harmed_guardrail).name;
+  } else if (advice.safe_units < next.cap()) {
+    const std::size_t riskiest = next.RiskiestGuardrail(static_cast<double>(advice.safe_units + 1));
+    recommendation.limiting_metric = state.config->GuardrailAt(riskiest).name;
+  }
+  recommendation.explanation =
+      absl::StrCat(MainClause(next, recommendation), OverrideClause(state), ".");
+  return recommendation;
+}
+
+}  // namespace rampart

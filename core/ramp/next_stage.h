@@ -1,0 +1,56 @@
+// The choices open for a rollout's next stage. Private to core/ramp.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+
+#include "absl/container/inlined_vector.h"
+#include "core/ramp/advice.h"
+#include "core/ramp/rollout_state.h"
+#include "core/ramp/solver.h"
+
+namespace rampart {
+
+// Borrows the state. Sizes are in the experiment's own units.
+class NextStage {
+ public:
+  // `population` is in range and not 0.
+  NextStage(const RolloutState& state, std::int64_t population);
+
+  const RolloutState& state() const { return state_; }
+  int number() const { return state_.recorded_stages + 1; }
+  std::int64_t cap() const { return cap_; }
+  double allowance() const { return allowance_; }
+
+  Advice Advise() const;
+
+  // The chance of passing a ration at this share, and whether the allowance covers it.
+  double RiskAt(double fraction) const;
+  bool IsSafe(double fraction) const;
+
+  // The guardrail most at risk if this many units are treated.
+  std::size_t RiskiestGuardrail(double units) const;
+
+  // The first later stage whose rations would leave room for a unit, as things stand.
+  std::optional<int> NextRationWithRoom() const;
+
+  // The risk, to the whole budgets, of what a stage really treated.
+  RiskCharge Price(const StageData& observed) const;
+
+ private:
+  using Constraints = absl::InlinedVector<Constraint, 1>;
+
+  // The largest safe share on an allowed step, up to `ceiling`.
+  double LargestSafeShare(double ceiling) const;
+  double UnitsAt(double fraction) const;
+
+  const RolloutState& state_;
+  const RolloutConfig& config_;
+  std::int64_t population_;
+  std::int64_t cap_;
+  double allowance_;
+  Constraints constraints_;
+};
+
+}  // namespace rampart

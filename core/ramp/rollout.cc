@@ -1,0 +1,276 @@
+#include "core/ramp/rollout.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "core/base/field_checks.h"
+#include "core/base/status_macros.h"
+#include "core/config/limits.h"
+#include "core/config/update.h"
+#include "core/config/validation.h"
+#include "core/ramp/explanation.h"
+#include "core/ramp/next_stage.h"
+#include "core/ramp/rollout_state.h"
+#include "core/ramp/share_check.h"
+#include "core/ramp/shares.h"
+#include "core/ramp/stage_intake.h"
+
+namespace rampart {
+namespace {
+
+// A stage at this part of the highest allowed share counts as one at the cap.
+constexpr double kAboutTheCap = 0.9;
+
+RolloutState BlankState(RolloutConfig config) {
+  RolloutState state{.evidence = Evidence(config),
+                     .totals = std::vector<MetricSample>(config.metrics.size())};
+  state.config = std::make_shared<const RolloutConfig>(std::move(config));
+  return state;
+}
+
+absl::StatusOr<std::int64_t> ResolvePopulation(const RolloutConfig& config, std::int64_t given) {
+  if (given == 0) return config.stage_population;
+  RAMPART_RETURN_IF_ERROR(
+      RequireBetween("population", static_cast<double>(given), 1, kMaxPopulation));
+  return given;
+}
+
+absl::Status CheckStageNumber(int stage, int recorded_stages) {
+  RAMPART_RETURN_IF_ERROR(RequireBetween("stage", stage, 1, kMaxStages));
+  if (stage == recorded_stages + 1) return absl::OkStatus();
+  const std::string next = absl::StrCat("; the next stage is ", recorded_stages + 1);
+  return stage <= recorded_stages ? absl::AlreadyExistsError(absl::StrCat(
+                                        "stage: ", stage, " is already recorded", next))
+                                  : absl::FailedPreconditionError(
+                                        absl::StrCat("stage: ", stage, " is out of order", next));
+}
+
+// Random assignment treats a few more units than advised half of the time; that is no override.
+bool IsOverride(const RolloutConfig& config, const Advice& advice, const StageReceipt& receipt) {
+  if (advice.verdict == Verdict::kPromote) return false;
+  if (receipt.quality == StageQuality::kNoControl) return true;
+  const double treated = receipt.observed.metrics[LeadMetric(config)].treatment.count();
+  if (advice.verdict == Verdict::kRollBack) return treated > 0;
+  const double safe = static_cast<double>(advice.safe_units) /
+                      static_cast<double>(advice.population) *
+                      config.GuardrailAt(LeadMetric(config)).stage_population;
+  return receipt.risk.excess > 0 && treated > safe + 3 * std::sqrt(safe);
+}
+
+// Moves everything but the conclusion on by a stage that has been taken in and priced.
+absl::Status Learn(const StageReceipt& receipt, const ShouldStop& should_stop,
+                   RolloutState& state) {
+  std::unique_ptr<Model> model = state.model->Clone();
+  RAMPART_RETURN_IF_ERROR(model->Observe(*state.config, receipt.observed, should_stop));
+  state.model = std::move(model);
+  state.evidence.Observe(*state.config, receipt.observed,
+                         receipt.quality != StageQuality::kSampleRatioMismatch);
+  state.ledger.Charge(receipt.risk);
+  const bool unseen = receipt.observed.metrics[LeadMetric(*state.config)].Units() == 0;
+  state.last_stage = {.fraction = receipt.intended_fraction.value_or(
+                          unseen ? receipt.advised_fraction : receipt.observed_fraction),
+                      .observed_fraction = receipt.observed_fraction,
+                      .advised_fraction = receipt.advised_fraction,
+                      .quality = receipt.quality,
+                      .overridden = receipt.overridden};
+  ++state.recorded_stages;
+  return absl::OkStatus();
+}
+
+Conclusion DrawConclusion(const RolloutState& state) {
+  const RolloutConfig& config = *state.config;
+  if (state.conclusion == Conclusion::kRolledBack || state.evidence.FindHarm(config)) {
+    return Conclusion::kRolledBack;
+  }
+  const bool at_the_cap =
+      state.last_stage.fraction >= kAboutTheCap * RoundDownToStep(config, config.max_fraction);
+  const bool earned = state.last_stage.quality == StageQuality::kSound && at_the_cap &&
+                      state.evidence.ShowsSafety(config);
+  return earned ? Conclusion::kPromoted : state.conclusion;
+}
+
+void Conclude(Conclusion conclusion, RolloutState& state) {
+  if (conclusion == Conclusion::kRolledBack && state.conclusion != conclusion) {
+    state.harmed_guardrail = static_cast<int>(state.evidence.FindHarm(*state.config).value_or(0));
+  }
+  state.conclusion = conclusion;
+}
+
+MetricBudget DescribeGuardrail(const RolloutState& state, std::size_t index) {
+  const RolloutConfig& config = *state.config;
+  const double budget = config.GuardrailAt(index).budget;
+  const double sign = config.HasCombinedCost() ? 1 : config.metrics[index].GainSign();
+  const Belief belief = state.model->Estimate(config, index);
+  const std::optional<Interval> evidence = state.evidence.GainBounds(config, index);
+  return {.budget = budget,
+          .remaining = budget + belief.total_gain,
+          .remaining_plug_in = budget + belief.plug_in_gain,
+          .remaining_interval = belief.total_gain_interval.Shifted(budget),
+          .overrun_probability = belief.overrun_probability,
+          // Adding 0 turns -0 into 0.
+          .effect = sign * belief.unit_gain + 0.0,
+          .effect_interval = belief.unit_gain_interval.Scaled(sign),
+          .margin = Margin(config, index),
+          .evidence_interval = evidence ? std::optional(evidence->Scaled(sign)) : std::nullopt};
+}
+
+}  // namespace
+
+Rollout::Rollout(RolloutState state)
+    : state_(std::make_shared<const RolloutState>(std::move(state))) {}
+
+absl::StatusOr<Rollout> Rollout::Create(RolloutConfig config, const ShouldStop& should_stop) {
+  RAMPART_RETURN_IF_ERROR(ValidateConfig(config));
+  RAMPART_ASSIGN_OR_RETURN(std::unique_ptr<Model> model, MakeModel(config));
+  return CreateWithModel(std::move(config), std::move(model), should_stop);
+}
+
+absl::StatusOr<Rollout> Rollout::CreateWithModel(RolloutConfig config, std::unique_ptr<Model> model,
+                                                 const ShouldStop& should_stop) {
+  RAMPART_RETURN_IF_ERROR(ValidateConfig(config));
+  RAMPART_RETURN_IF_ERROR(Ledger().CheckSchedule(config, 0));
+  RAMPART_RETURN_IF_ERROR(model->Prepare(config, should_stop));
+  RolloutState state = BlankState(std::move(config));
+  state.model = std::move(model);
+  return Rollout(std::move(state));
+}
+
+absl::StatusOr<Rollout> Rollout::Restore(RolloutConfig config, const SavedRollout& saved) {
+  if (saved.layout != SavedRollout::kLayout) {
+    return absl::DataLossError(absl::StrCat("the saved rollout has layout ", saved.layout, ", not ",
+                                            SavedRollout::kLayout));
+  }
+  RAMPART_RETURN_IF_ERROR(ValidateConfig(config, kMaxStages));
+  RAMPART_ASSIGN_OR_RETURN(std::unique_ptr<Model> model, MakeModel(config));
+  RolloutState state = BlankState(std::move(config));
+  Archive archive = Archive::LoadingFrom(saved.numbers);
+  archive(state, *model);
+  if (!archive.complete() || state.recorded_stages < 0 ||
+      static_cast<std::size_t>(state.harmed_guardrail) >= state.config->GuardrailCount()) {
+    return absl::DataLossError("the saved rollout does not fit its settings");
+  }
+  state.model = std::move(model);
+  state.stop_reason = saved.stop_reason;
+  return Rollout(std::move(state));
+}
+
+SavedRollout Rollout::Save() const {
+  SavedRollout saved{.stop_reason = state_->stop_reason};
+  // Transfer serves loading too, so it needs copies that it could write to.
+  RolloutState state = *state_;
+  const std::unique_ptr<Model> model = state.model->Clone();
+  Archive::SavingTo(saved.numbers)(state, *model);
+  return saved;
+}
+
+const RolloutConfig& Rollout::config() const { return *state_->config; }
+int Rollout::recorded_stages() const { return state_->recorded_stages; }
+double Rollout::last_fraction() const { return state_->last_stage.fraction; }
+
+absl::StatusOr<Advice> Rollout::Advise(std::int64_t population) const {
+  RAMPART_ASSIGN_OR_RETURN(population, ResolvePopulation(config(), population));
+  return NextStage(*state_, population).Advise();
+}
+
+absl::StatusOr<Recommendation> Rollout::Recommend(std::int64_t population) const {
+  RAMPART_ASSIGN_OR_RETURN(population, ResolvePopulation(config(), population));
+  const NextStage next(*state_, population);
+  return Explain(next, next.Advise());
+}
+
+absl::StatusOr<ShareCheck> Rollout::CheckShare(double proposed_fraction,
+                                               std::optional<double> current_fraction,
+                                               std::int64_t population) const {
+  const double current = current_fraction.value_or(last_fraction());
+  RAMPART_RETURN_IF_ERROR(RequireBetween("proposed_fraction", proposed_fraction, 0, 1));
+  RAMPART_RETURN_IF_ERROR(RequireBetween("current_fraction", current, 0, 1));
+  RAMPART_ASSIGN_OR_RETURN(population, ResolvePopulation(config(), population));
+  return JudgeShare(NextStage(*state_, population), proposed_fraction, current);
+}
+
+BudgetEstimate Rollout::EstimateBudget() const {
+  BudgetEstimate estimate{.remaining_tolerance = state_->ledger.RemainingTolerance(config()),
+                          .excess_risk = state_->ledger.excess_risk(),
+                          .recorded_stages = recorded_stages()};
+  estimate.metrics.reserve(config().GuardrailCount());
+  for (std::size_t i = 0; i < config().GuardrailCount(); ++i) {
+    estimate.metrics.push_back(DescribeGuardrail(*state_, i));
+  }
+  return estimate;
+}
+
+absl::StatusOr<StageReceipt> Rollout::Record(const StageReport& report,
+                                             const ShouldStop& should_stop) {
+  RAMPART_RETURN_IF_ERROR(CheckStageNumber(report.stage, recorded_stages()));
+  RolloutState state = *state_;
+  RAMPART_ASSIGN_OR_RETURN(StageReceipt receipt, TakeInStage(config(), report, state.totals));
+
+  const NextStage before(*state_, config().stage_population);
+  const Advice advice = before.Advise();
+  receipt.advised_units = advice.safe_units;
+  receipt.advised_fraction = advice.treatment_fraction;
+  receipt.advised_verdict = advice.verdict;
+  receipt.risk = before.Price(receipt.observed);
+  receipt.overridden = IsOverride(config(), advice, receipt);
+
+  RAMPART_RETURN_IF_ERROR(Learn(receipt, should_stop, state));
+  Conclude(DrawConclusion(state), state);
+  receipt.verdict = NextStage(state, config().stage_population).Advise().verdict;
+  *this = Rollout(std::move(state));
+  return receipt;
+}
+
+absl::Status Rollout::Replay(const StageReport& report, const StageReceipt& receipt) {
+  RAMPART_RETURN_IF_ERROR(CheckStageNumber(report.stage, recorded_stages()));
+  RAMPART_RETURN_IF_ERROR(RequireBelowOne("charged_risk", receipt.risk.charged));
+  RAMPART_RETURN_IF_ERROR(RequireBetween("excess_risk", receipt.risk.excess, 0, 1));
+  RolloutState state = *state_;
+  RAMPART_ASSIGN_OR_RETURN(StageReceipt again, TakeInStage(config(), report, state.totals));
+  again.advised_fraction = receipt.advised_fraction;
+  again.risk = receipt.risk;
+  again.overridden = receipt.overridden;
+
+  RAMPART_RETURN_IF_ERROR(Learn(again, {}, state));
+  if (receipt.verdict == Verdict::kRollBack) Conclude(Conclusion::kRolledBack, state);
+  if (receipt.verdict == Verdict::kPromote) Conclude(Conclusion::kPromoted, state);
+  *this = Rollout(std::move(state));
+  return absl::OkStatus();
+}
+
+absl::Status Rollout::Reconfigure(RolloutConfig config, const ShouldStop& should_stop) {
+  RAMPART_RETURN_IF_ERROR(ValidateUpdate(*state_->config, config, recorded_stages()));
+  RAMPART_RETURN_IF_ERROR(state_->ledger.CheckSchedule(config, recorded_stages()));
+  std::unique_ptr<Model> model = state_->model->Clone();
+  RAMPART_RETURN_IF_ERROR(model->Prepare(config, should_stop));
+  RolloutState state = *state_;
+  state.config = std::make_shared<const RolloutConfig>(std::move(config));
+  state.model = std::move(model);
+  *this = Rollout(std::move(state));
+  return absl::OkStatus();
+}
+
+absl::Status Rollout::ReviseTreatment(const ShouldStop& should_stop) {
+  std::unique_ptr<Model> model = state_->model->Clone();
+  RAMPART_RETURN_IF_ERROR(model->ForgetEffect(config(), should_stop));
+  RolloutState state = *state_;
+  state.model = std::move(model);
+  state.evidence.ForgetEffect();
+  state.last_stage = {};
+  state.conclusion = Conclusion::kNone;
+  state.stopped_by_hand = false;
+  state.stop_reason.clear();
+  *this = Rollout(std::move(state));
+  return absl::OkStatus();
+}
+
+void Rollout::Stop(std::string reason) {
+  RolloutState state = *state_;
+  state.conclusion = Conclusion::kRolledBack;
+  state.stopped_by_hand = true;
+  state.stop_reason = std::move(reason);
+  *this = Rollout(std::move(state));
+}
+
+}  // namespace rampart

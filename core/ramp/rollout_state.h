@@ -1,0 +1,57 @@
+// What a Rollout holds. Private to core/ramp.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "core/base/archive.h"
+#include "core/config/config.h"
+#include "core/model/model.h"
+#include "core/ramp/evidence.h"
+#include "core/ramp/ledger.h"
+#include "core/ramp/stage.h"
+
+namespace rampart {
+
+// A verdict that stands from stage to stage.
+enum class Conclusion { kNone, kPromoted, kRolledBack };
+
+// What the next advice needs to know of the stage before.
+struct LastStage {
+  // The share in force: as intended if known, else as observed, else as advised.
+  double fraction = 0;
+  double observed_fraction = 0;
+  double advised_fraction = 0;
+  StageQuality quality = StageQuality::kSound;
+  bool overridden = false;
+
+  void Transfer(Archive& archive) {
+    archive(fraction, observed_fraction, advised_fraction, quality, overridden);
+  }
+};
+
+struct RolloutState {
+  // Both are shared between copies; a change replaces them.
+  std::shared_ptr<const RolloutConfig> config;
+  std::shared_ptr<const Model> model;
+  Evidence evidence;
+  Ledger ledger;
+  // Each metric's units over all stages, to take cumulative reports apart.
+  std::vector<MetricSample> totals;
+  LastStage last_stage;
+  int recorded_stages = 0;
+  Conclusion conclusion = Conclusion::kNone;
+  // The guardrail that was shown to be harmed.
+  int harmed_guardrail = 0;
+  bool stopped_by_hand = false;
+  std::string stop_reason;
+
+  // All but the settings, the model and the text.
+  void Transfer(Archive& archive) {
+    archive(evidence, ledger, totals, last_stage, recorded_stages, conclusion, harmed_guardrail,
+            stopped_by_hand);
+  }
+};
+
+}  // namespace rampart

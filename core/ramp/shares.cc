@@ -1,0 +1,26 @@
+#include "core/ramp/shares.h"
+
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+
+namespace rampart {
+
+double RoundDownToStep(const RolloutConfig& config, double fraction) {
+  // Forgives the last digits of a share that is meant to be exactly on a step.
+  const double reach = fraction * (1 + 1e-14);
+  if (config.fraction_step > 0) {
+    // Dividing gives 0.07 for seven steps of 0.01, where multiplying gives 0.07000000000000001.
+    const double steps_in_whole = 1 / config.fraction_step;
+    return std::floor(reach * steps_in_whole) / steps_in_whole;
+  }
+  if (config.allowed_fractions.empty()) return fraction;
+  const auto above = std::ranges::upper_bound(config.allowed_fractions, reach);
+  return above == config.allowed_fractions.begin() ? 0 : *std::prev(above);
+}
+
+double SmallestStep(const RolloutConfig& config) {
+  return config.allowed_fractions.empty() ? config.fraction_step : config.allowed_fractions.front();
+}
+
+}  // namespace rampart

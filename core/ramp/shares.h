@@ -1,0 +1,18 @@
+// The shares that a rollout's router can serve.
+#pragma once
+
+#include "core/config/config.h"
+
+namespace rampart {
+
+inline bool HasSteps(const RolloutConfig& config) {
+  return config.fraction_step > 0 || !config.allowed_fractions.empty();
+}
+
+// The largest allowed share that is not above `fraction`, or 0.
+double RoundDownToStep(const RolloutConfig& config, double fraction);
+
+// The smallest allowed share above 0. Only with HasSteps.
+double SmallestStep(const RolloutConfig& config);
+
+}  // namespace rampart

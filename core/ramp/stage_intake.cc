@@ -1,0 +1,167 @@
+#include "core/ramp/stage_intake.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "core/base/status_macros.h"
+#include "core/base/text.h"
+#include "core/config/limits.h"
+#include "core/stats/sample_ratio.h"
+
+namespace rampart {
+namespace {
+
+// Below this, dividing by a count could overflow.
+constexpr double kSmallestCount = 1e-9;
+
+absl::Status CheckArm(const Field& arm, MetricKind kind, const Moments& outcomes) {
+  RAMPART_RETURN_IF_ERROR(
+      ValidateSummary(arm, outcomes.count(), outcomes.mean(), outcomes.variance()));
+  const double mean = outcomes.mean();
+  if (kind == MetricKind::kBinary) {
+    return Require(mean >= 0 && mean <= 1, arm / "mean", "in [0, 1] for a binary metric", mean);
+  }
+  return Require(kind != MetricKind::kCount || mean >= 0, arm / "mean",
+                 "at least 0 for a count metric", mean);
+}
+
+// The units that `reported`, a running total, has gained over `total`, which it then replaces.
+absl::StatusOr<Moments> TakeIncrement(const Field& arm, const Moments& reported, Moments& total,
+                                      std::vector<std::string>& notes) {
+  const double gained = reported.count() - total.count();
+  const double rounding = kSmallestCount + 1e-14 * total.count();
+  if (gained < -rounding) {
+    return (arm / "count")
+        .Invalid(absl::StrFormat("a cumulative count must not fall, but goes from %.12g to %.12g",
+                                 total.count(), reported.count()));
+  }
+  if (gained <= rounding) {
+    if (reported.mean() != total.mean()) {
+      notes.push_back(arm.Path() + " has no new units; its change counts in the next stage.");
+    }
+    return Moments();
+  }
+  const Increment increment = IncrementBetween(total, reported);
+  const Moments& own = increment.moments;
+  RAMPART_RETURN_IF_ERROR(ValidateSummary(arm, own.count(), own.mean(), own.variance()));
+  if (increment.variance_repaired) {
+    notes.push_back(arm.Path() +
+                    " would have a negative variance; the variance of its total stands in.");
+  }
+  total = reported;
+  return own;
+}
+
+absl::StatusOr<Moments> TakeArm(const Field& arm, MetricKind kind, bool cumulative,
+                                const Moments& reported, Moments& total,
+                                std::vector<std::string>& notes) {
+  RAMPART_RETURN_IF_ERROR(CheckArm(arm, kind, reported));
+  if (cumulative) return TakeIncrement(arm, reported, total, notes);
+  total.Merge(reported);
+  return reported;
+}
+
+absl::Status CheckCovariance(const Field& field, double covariance, const Moments& first,
+                             const Moments& second) {
+  // The slack forgives figures that were rounded on their way here.
+  const double most = 1.001 * std::sqrt(first.variance() * second.variance());
+  const bool has_variance = first.count() > 1 && second.count() > 1;
+  return Require(std::abs(covariance) <= (has_variance ? most : kMaxMagnitude), field,
+                 "no larger in size than the product of the two standard deviations", covariance);
+}
+
+absl::Status CheckCovariances(const StageReport& report) {
+  const Field list = "covariances";
+  const auto& [metrics, covariances] = report.data;
+  if (report.cumulative && !covariances.empty()) return list.Invalid("cannot be cumulative");
+  for (std::size_t i = 0; i < covariances.size(); ++i) {
+    const MetricCovariance& pair = covariances[i];
+    const auto same_metrics = [&](const MetricCovariance& other) {
+      return other.first == pair.first && other.second == pair.second;
+    };
+    if (pair.first >= pair.second || pair.second >= metrics.size() ||
+        std::ranges::count_if(covariances, same_metrics) > 1) {
+      return list[i].Invalid("must name two different metrics, and each pair only once");
+    }
+    const MetricSample& first = metrics[pair.first];
+    const MetricSample& second = metrics[pair.second];
+    RAMPART_RETURN_IF_ERROR(
+        CheckCovariance(list[i] / "control", pair.control, first.control, second.control));
+    RAMPART_RETURN_IF_ERROR(
+        CheckCovariance(list[i] / "treatment", pair.treatment, first.treatment, second.treatment));
+  }
+  return absl::OkStatus();
+}
+
+StageQuality JudgeQuality(const RolloutConfig& config, const StageReceipt& receipt) {
+  const std::vector<MetricSample>& samples = receipt.observed.metrics;
+  if (std::ranges::any_of(samples, [](const MetricSample& each) { return each.Units() == 0; })) {
+    return StageQuality::kNoData;
+  }
+  if (std::ranges::any_of(samples, [](const MetricSample& each) { return each.control.empty(); })) {
+    return StageQuality::kNoControl;
+  }
+  if (!receipt.intended_fraction) return StageQuality::kSound;
+  const std::size_t lead = LeadMetric(config);
+  for (std::size_t i = 0; i < samples.size(); ++i) {
+    // Other units, such as requests, come in clusters and would raise false alarms.
+    const bool randomized = i == lead || config.metrics[i].stage_population == 0;
+    if (randomized &&
+        IsSampleRatioMismatch(samples[i].treatment.count(), samples[i].control.count(),
+                              *receipt.intended_fraction)) {
+      return StageQuality::kSampleRatioMismatch;
+    }
+  }
+  return StageQuality::kSound;
+}
+
+}  // namespace
+
+absl::Status ValidateSummary(const Field& arm, double count, double mean, double variance) {
+  RAMPART_RETURN_IF_ERROR(RequireBetween(arm / "count", count, 0, kMaxCount));
+  RAMPART_RETURN_IF_ERROR(
+      Require(count == 0 || count >= kSmallestCount, arm / "count", "0 or at least 1e-9", count));
+  RAMPART_RETURN_IF_ERROR(RequireBetween(arm / "mean", mean, -kMaxMagnitude, kMaxMagnitude));
+  return RequireBetween(arm / "variance", variance, 0, kMaxMagnitude * kMaxMagnitude);
+}
+
+std::size_t LeadMetric(const RolloutConfig& config) {
+  const auto lead = std::ranges::find(config.metrics, 0, &MetricConfig::stage_population);
+  return lead == config.metrics.end() ? 0 : lead - config.metrics.begin();
+}
+
+absl::StatusOr<StageReceipt> TakeInStage(const RolloutConfig& config, const StageReport& report,
+                                         std::span<MetricSample> totals) {
+  const Field list = "metrics";
+  if (report.data.metrics.size() != config.metrics.size()) {
+    return list.Invalid(absl::StrCat("must have the experiment's ", config.metrics.size(),
+                                     " metrics, but has ", report.data.metrics.size()));
+  }
+  RAMPART_RETURN_IF_ERROR(
+      RequireBetween("intended_fraction", report.intended_fraction.value_or(0), 0, 1));
+
+  StageReceipt receipt{.stage = report.stage,
+                       .observed = report.data,
+                       .intended_fraction = report.intended_fraction};
+  for (std::size_t i = 0; i < config.metrics.size(); ++i) {
+    const Field metric = list.Named(config.metrics[i].name);
+    const MetricKind kind = config.metrics[i].kind;
+    MetricSample& sample = receipt.observed.metrics[i];
+    RAMPART_ASSIGN_OR_RETURN(sample.control,
+                             TakeArm(metric / "control", kind, report.cumulative, sample.control,
+                                     totals[i].control, receipt.notes));
+    RAMPART_ASSIGN_OR_RETURN(
+        sample.treatment, TakeArm(metric / "treatment", kind, report.cumulative, sample.treatment,
+                                  totals[i].treatment, receipt.notes));
+  }
+  RAMPART_RETURN_IF_ERROR(CheckCovariances(report));
+
+  const MetricSample& lead = receipt.observed.metrics[LeadMetric(config)];
+  receipt.observed_fraction = lead.Units() > 0 ? lead.treatment.count() / lead.Units() : 0;
+  receipt.quality = JudgeQuality(config, receipt);
+  return receipt;
+}
+
+}  // namespace rampart

@@ -1,0 +1,27 @@
+// Checks a reported stage and turns it into the stage's own outcomes.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "core/base/field_checks.h"
+#include "core/config/config.h"
+#include "core/ramp/stage.h"
+
+namespace rampart {
+
+// Checks one summary of an arm before it becomes Moments, which cannot hold bad numbers.
+absl::Status ValidateSummary(const Field& arm, double count, double mean, double variance);
+
+// Fills in the receipt's stage, observed, intended_fraction, observed_fraction, quality and notes,
+// and moves `totals`, each metric's units over all stages, on by this one. On an error `totals`
+// may be half changed.
+absl::StatusOr<StageReceipt> TakeInStage(const RolloutConfig& config, const StageReport& report,
+                                         std::span<MetricSample> totals);
+
+// The metric whose counts give the stage's share: the first that counts the experiment's own units.
+std::size_t LeadMetric(const RolloutConfig& config);
+
+}  // namespace rampart

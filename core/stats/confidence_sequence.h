@@ -1,0 +1,35 @@
+// Bounds on an average that hold however often they are read.
+#pragma once
+
+#include <optional>
+
+#include "core/base/archive.h"
+#include "core/stats/interval.h"
+
+namespace rampart {
+
+// Robbins's normal-mixture confidence sequence for the weighted average of noisy estimates. A
+// value.
+class ConfidenceSequence {
+ public:
+  // `weight` and `variance` are above 0, and the weight must not depend on the estimate.
+  void Add(double estimate, double variance, double weight);
+
+  // The chance that the true average ever leaves these bounds is at most `error_rate`.
+  // `correlation` is the largest between two estimates' errors. Empty before any estimate.
+  std::optional<Interval> Bounds(double error_rate, double correlation) const;
+
+  void Transfer(Archive& archive) {
+    archive(weight_, weighted_sum_, variance_sum_, deviation_sum_, first_variance_);
+  }
+
+ private:
+  double weight_ = 0;
+  double weighted_sum_ = 0;
+  // Of the weighted estimates.
+  double variance_sum_ = 0;
+  double deviation_sum_ = 0;
+  double first_variance_ = 0;
+};
+
+}  // namespace rampart

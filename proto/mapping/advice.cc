@@ -1,0 +1,80 @@
+#include "proto/mapping/advice.h"
+
+#include <string>
+#include <utility>
+
+#include "proto/mapping/enum_table.h"
+
+namespace rampart {
+namespace {
+
+constexpr EnumTable<Verdict, v1::Verdict, 6> kVerdicts = {{
+    {Verdict::kContinue, v1::VERDICT_CONTINUE},
+    {Verdict::kHold, v1::VERDICT_HOLD},
+    {Verdict::kPromote, v1::VERDICT_PROMOTE},
+    {Verdict::kRollBack, v1::VERDICT_ROLL_BACK},
+    {Verdict::kOutOfBudget, v1::VERDICT_OUT_OF_BUDGET},
+    {Verdict::kInconclusive, v1::VERDICT_INCONCLUSIVE},
+}};
+
+constexpr EnumTable<Decision, v1::Decision, 3> kDecisions = {{
+    {Decision::kAdvance, v1::DECISION_ADVANCE},
+    {Decision::kHold, v1::DECISION_HOLD},
+    {Decision::kRollBack, v1::DECISION_ROLL_BACK},
+}};
+
+void IntervalToProto(const Interval& interval, v1::Interval& message) {
+  message.set_lower(interval.lower);
+  message.set_upper(interval.upper);
+}
+
+}  // namespace
+
+v1::Verdict VerdictToProto(Verdict verdict) { return ToWire(kVerdicts, verdict); }
+
+Verdict VerdictFromProto(v1::Verdict verdict) {
+  return FromWire(kVerdicts, verdict).value_or(Verdict::kHold);
+}
+
+void RecommendationToProto(Recommendation recommendation, v1::RecommendRampResponse& reply) {
+  reply.set_stage(recommendation.stage);
+  reply.set_safe_units(recommendation.safe_units);
+  reply.set_treatment_fraction(recommendation.treatment_fraction);
+  reply.set_verdict(VerdictToProto(recommendation.verdict));
+  reply.set_explanation(std::move(recommendation.explanation));
+  reply.set_limiting_metric(std::move(recommendation.limiting_metric));
+  reply.set_stage_risk(recommendation.stage_risk);
+  reply.set_stage_allowance(recommendation.stage_allowance);
+  reply.set_population(recommendation.population);
+}
+
+void ShareCheckToProto(ShareCheck check, v1::CheckRampResponse& reply) {
+  reply.set_decision(ToWire(kDecisions, check.decision));
+  reply.set_explanation(std::move(check.explanation));
+  RecommendationToProto(std::move(check.recommendation), *reply.mutable_recommendation());
+}
+
+void BudgetToProto(const RolloutConfig& config, const BudgetEstimate& budget,
+                   v1::EstimateRemainingBudgetResponse& reply) {
+  for (std::size_t i = 0; i < budget.metrics.size(); ++i) {
+    const MetricBudget& metric = budget.metrics[i];
+    v1::MetricBudget& message = *reply.add_metrics();
+    message.set_name(std::string(config.GuardrailAt(i).name));
+    message.set_budget(metric.budget);
+    message.set_remaining(metric.remaining);
+    message.set_remaining_plug_in(metric.remaining_plug_in);
+    IntervalToProto(metric.remaining_interval, *message.mutable_remaining_interval());
+    message.set_overrun_probability(metric.overrun_probability);
+    message.set_effect(metric.effect);
+    IntervalToProto(metric.effect_interval, *message.mutable_effect_interval());
+    message.set_margin(metric.margin);
+    if (metric.evidence_interval) {
+      IntervalToProto(*metric.evidence_interval, *message.mutable_evidence_interval());
+    }
+  }
+  reply.set_remaining_tolerance(budget.remaining_tolerance);
+  reply.set_excess_risk(budget.excess_risk);
+  reply.set_recorded_stages(budget.recorded_stages);
+}
+
+}  // namespace rampart
