@@ -19,6 +19,8 @@ struct StageReport {
   std::optional<double> intended_fraction;
   // `data` holds totals over all stages so far.
   bool cumulative = false;
+  // When the observation ended, since the Unix epoch. It is only handed back in the receipt.
+  std::optional<std::int64_t> end_time_micros;
 
   bool operator==(const StageReport&) const = default;
 };
@@ -50,6 +52,7 @@ struct StageReceipt {
   std::vector<std::string> notes;
   RiskCharge risk;
   Verdict verdict = Verdict::kContinue;
+  std::optional<std::int64_t> end_time_micros;
 
   bool operator==(const StageReceipt&) const = default;
 };

@@ -144,7 +144,8 @@ absl::StatusOr<StageReceipt> TakeInStage(const RolloutConfig& config, const Stag
 
   StageReceipt receipt{.stage = report.stage,
                        .observed = report.data,
-                       .intended_fraction = report.intended_fraction};
+                       .intended_fraction = report.intended_fraction,
+                       .end_time_micros = report.end_time_micros};
   for (std::size_t i = 0; i < config.metrics.size(); ++i) {
     const Field metric = list.Named(config.metrics[i].name);
     const MetricKind kind = config.metrics[i].kind;

@@ -15,8 +15,8 @@ namespace rampart {
 // Checks one summary of an arm before it becomes Moments, which cannot hold bad numbers.
 absl::Status ValidateSummary(const Field& arm, double count, double mean, double variance);
 
-// Fills in the receipt's stage, observed, intended_fraction, observed_fraction, quality and notes,
-// and moves `totals`, each metric's units over all stages, on by this one. On an error `totals`
+// Fills in the receipt, but for the advice, the risk, the override and the verdict, and
+// moves `totals`, each metric's units over all stages, on by this one. On an error `totals`
 // may be half changed.
 absl::StatusOr<StageReceipt> TakeInStage(const RolloutConfig& config, const StageReport& report,
                                          std::span<MetricSample> totals);

@@ -1,5 +1,7 @@
 #include "proto/mapping/stage.h"
 
+#include <google/protobuf/util/time_util.h>
+
 #include <algorithm>
 #include <bitset>
 #include <tuple>
@@ -23,6 +25,7 @@ constexpr EnumTable<StageQuality, v1::StageQuality, 4> kQualities = {{
     {StageQuality::kSampleRatioMismatch, v1::STAGE_QUALITY_SAMPLE_RATIO_MISMATCH},
 }};
 
+using google::protobuf::util::TimeUtil;
 using ArmParts = google::protobuf::RepeatedPtrField<v1::ArmSummary>;
 
 absl::StatusOr<std::size_t> MetricIndex(const Field& field, const RolloutConfig& config,
@@ -131,6 +134,13 @@ absl::Status ReadCovariances(const RolloutConfig& config, const v1::RecordStageR
   return absl::OkStatus();
 }
 
+absl::StatusOr<std::int64_t> EndTimeFromProto(const google::protobuf::Timestamp& time) {
+  RAMPART_RETURN_IF_ERROR(RequireBetween("end_time.seconds", static_cast<double>(time.seconds()), 0,
+                                         TimeUtil::kTimestampMaxSeconds));
+  RAMPART_RETURN_IF_ERROR(RequireBetween("end_time.nanos", time.nanos(), 0, 999'999'999));
+  return TimeUtil::TimestampToMicroseconds(time);
+}
+
 void MomentsToProto(const Moments& moments, v1::ArmSummary& message) {
   message.set_count(moments.count());
   message.set_mean(moments.mean());
@@ -158,6 +168,9 @@ absl::StatusOr<StageReport> ReportFromProto(const RolloutConfig& config,
                                             const v1::RecordStageRequest& request) {
   StageReport report{.stage = request.stage(), .cumulative = request.cumulative()};
   if (request.has_intended_fraction()) report.intended_fraction = request.intended_fraction();
+  if (request.has_end_time()) {
+    RAMPART_ASSIGN_OR_RETURN(report.end_time_micros, EndTimeFromProto(request.end_time()));
+  }
   RAMPART_RETURN_IF_ERROR(ReadSamples(config, request, report.data.metrics));
   RAMPART_RETURN_IF_ERROR(ReadCovariances(config, request, report.data.covariances));
   return report;
@@ -169,6 +182,9 @@ v1::RecordStageRequest ReportToProto(const RolloutConfig& config, const StageRep
   StageDataToProto(config, report.data, request);
   if (report.intended_fraction) request.set_intended_fraction(*report.intended_fraction);
   request.set_cumulative(report.cumulative);
+  if (report.end_time_micros) {
+    *request.mutable_end_time() = TimeUtil::MicrosecondsToTimestamp(*report.end_time_micros);
+  }
   return request;
 }
 
@@ -200,6 +216,9 @@ v1::StageRecord ReceiptToProto(const RolloutConfig& config, const StageReceipt& 
   v1::EstimateRemainingBudgetResponse estimate;
   BudgetToProto(config, budget, estimate);
   record.mutable_budgets()->Swap(estimate.mutable_metrics());
+  if (receipt.end_time_micros) {
+    *record.mutable_end_time() = TimeUtil::MicrosecondsToTimestamp(*receipt.end_time_micros);
+  }
   return record;
 }
 

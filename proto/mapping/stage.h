@@ -24,7 +24,7 @@ v1::MetricObservation SampleToProto(const std::string& name, const MetricSample&
 v1::StageRecord ReceiptToProto(const RolloutConfig& config, const StageReceipt& receipt,
                                const BudgetEstimate& budget);
 
-// The decisions in a record, for Rollout::Replay; `observed` and `notes` are left empty.
+// The decisions in a record, for Rollout::Replay; what was observed is left empty.
 StageReceipt ReceiptFromProto(const v1::StageRecord& record);
 
 }  // namespace rampart
