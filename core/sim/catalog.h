@@ -1,0 +1,31 @@
+// The named scenarios of Li, Mao and Bojinov, and those that break their assumptions.
+#pragma once
+
+#include <string_view>
+#include <vector>
+
+#include "core/sim/scenario.h"
+
+namespace rampart {
+
+// pte, null, npte, nte, dec, dec_slow, nte_rising_baseline, null_falling_baseline, cliff, linkedin,
+// linkedin_full, linkedin_full_harm, errors_null, errors_x3, errors_x20 and errors_x200, each with
+// the default model estimating its variances. `linkedin` is the paper's six-stage table, and
+// `linkedin_full` the same at its true size, 10,000 times as many users.
+const std::vector<Scenario>& StandardScenarios();
+
+// One of the above. `name` must exist.
+Scenario StandardScenario(std::string_view name);
+
+// The scenario under the paper's own settings: the pooled model and a uniform tolerance, told the
+// first stage's true variances.
+Scenario AsInThePaper(Scenario scenario);
+
+// norm, corr, bern, fat and dec of the paper's Figure 2, under its own settings.
+std::vector<Scenario> PaperOverrunScenarios();
+
+// The scenario as the paper gives it to Thompson sampling, whose prior expects harm so that the
+// bandit can start small.
+Scenario WithBanditPrior(Scenario scenario);
+
+}  // namespace rampart

@@ -1,0 +1,141 @@
+#include "core/sim/policy.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "core/base/status_macros.h"
+#include "core/model/pooled_model.h"
+#include "core/ramp/evidence.h"
+#include "core/ramp/rollout.h"
+#include "core/stats/normal.h"
+
+namespace rampart {
+namespace {
+
+std::int64_t UnitsOf(double share, std::int64_t population) {
+  return std::llround(share * static_cast<double>(population));
+}
+
+class RolloutPolicy final : public Policy {
+ public:
+  RolloutPolicy(Rollout rollout, bool follows_verdicts)
+      : rollout_(std::move(rollout)), follows_verdicts_(follows_verdicts) {}
+
+  absl::StatusOr<std::int64_t> Choose(std::int64_t population) override {
+    RAMPART_ASSIGN_OR_RETURN(const Advice advice, rollout_.Advise(population));
+    if (!follows_verdicts_) return advice.safe_units;
+    return std::min(UnitsOf(advice.treatment_fraction, population), advice.safe_units);
+  }
+
+  absl::StatusOr<Ending> Observe(const StageReport& report) override {
+    RAMPART_ASSIGN_OR_RETURN(const StageReceipt receipt, rollout_.Record(report));
+    if (follows_verdicts_ && receipt.verdict == Verdict::kPromote) return Ending::kPromoted;
+    if (follows_verdicts_ && receipt.verdict == Verdict::kRollBack) return Ending::kRolledBack;
+    return Ending::kNone;
+  }
+
+ private:
+  Rollout rollout_;
+  bool follows_verdicts_;
+};
+
+// Each metric by itself, with no tolerance for harm.
+RolloutConfig SequentialStopSettings(RolloutConfig config) {
+  config.general = {};
+  config.returning_correlation = 0;
+  // The bounds are two-sided.
+  config.verdict_error_rate = 0.1;
+  for (MetricConfig& metric : config.metrics) metric.margin = 0;
+  return config;
+}
+
+class LadderPolicy final : public Policy {
+ public:
+  LadderPolicy(const RolloutConfig& config, std::vector<double> shares, bool stops)
+      : config_(SequentialStopSettings(config)),
+        evidence_(config_),
+        shares_(std::move(shares)),
+        stops_(stops) {}
+
+  absl::StatusOr<std::int64_t> Choose(std::int64_t population) override {
+    return UnitsOf(shares_[std::min(rung_, shares_.size() - 1)], population);
+  }
+
+  absl::StatusOr<Ending> Observe(const StageReport& report) override {
+    ++rung_;
+    if (!stops_) return Ending::kNone;
+    evidence_.Observe(config_, report.data, /*trusted=*/true);
+    return evidence_.FindHarm(config_) ? Ending::kRolledBack : Ending::kNone;
+  }
+
+ private:
+  RolloutConfig config_;
+  Evidence evidence_;
+  std::vector<double> shares_;
+  bool stops_;
+  std::size_t rung_ = 0;
+};
+
+class ThompsonPolicy final : public Policy {
+ public:
+  ThompsonPolicy(RolloutConfig config, double c)
+      : config_(std::move(config)), model_(config_), c_(c) {}
+
+  absl::StatusOr<std::int64_t> Choose(std::int64_t population) override {
+    double share = 1;
+    for (std::size_t i = 0; i < config_.metrics.size(); ++i) {
+      const ForecastComponent next = model_.ForecastNextStage(config_, i).components.front();
+      const double z = next.mean1 / std::sqrt(next.variance2);
+      share = std::min(share, 1 / (1 + std::pow(NormalCdf(-z) / NormalCdf(z), c_)));
+    }
+    return UnitsOf(share, population);
+  }
+
+  absl::StatusOr<Ending> Observe(const StageReport& report) override {
+    RAMPART_RETURN_IF_ERROR(model_.Observe(config_, report.data, {}));
+    return Ending::kNone;
+  }
+
+ private:
+  RolloutConfig config_;
+  PerMetricModel<PooledModel> model_;
+  double c_;
+};
+
+PolicyMaker RolloutPolicyMaker(bool follows_verdicts) {
+  return [=](const RolloutConfig& config) -> absl::StatusOr<std::unique_ptr<Policy>> {
+    RAMPART_ASSIGN_OR_RETURN(Rollout rollout, Rollout::Create(config));
+    return std::make_unique<RolloutPolicy>(std::move(rollout), follows_verdicts);
+  };
+}
+
+PolicyMaker LadderPolicyMaker(std::vector<double> shares, bool stops) {
+  return [shares = std::move(shares),
+          stops](const RolloutConfig& config) -> absl::StatusOr<std::unique_ptr<Policy>> {
+    if (shares.empty()) return absl::InvalidArgumentError("a ladder needs at least one share");
+    return std::make_unique<LadderPolicy>(config, shares, stops);
+  };
+}
+
+}  // namespace
+
+PolicyMaker FollowVerdicts() { return RolloutPolicyMaker(/*follows_verdicts=*/true); }
+
+PolicyMaker TreatSafeUnits() { return RolloutPolicyMaker(/*follows_verdicts=*/false); }
+
+PolicyMaker FixedLadder(std::vector<double> shares) {
+  return LadderPolicyMaker(std::move(shares), /*stops=*/false);
+}
+
+PolicyMaker LadderWithStop(std::vector<double> shares) {
+  return LadderPolicyMaker(std::move(shares), /*stops=*/true);
+}
+
+PolicyMaker ThompsonSampling(double c) {
+  return [c](const RolloutConfig& config) -> absl::StatusOr<std::unique_ptr<Policy>> {
+    return std::make_unique<ThompsonPolicy>(config, c);
+  };
+}
+
+}  // namespace rampart

@@ -1,0 +1,65 @@
+// Runs a policy through a scenario, and sums up many such runs.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "core/sim/policy.h"
+#include "core/sim/scenario.h"
+#include "core/stats/random.h"
+
+namespace rampart {
+
+// One simulated rollout. Losses are counted until it ends.
+struct Trace {
+  // For each stage of the scenario. After an ending the share is 1 or 0 and the loss stays.
+  std::vector<double> shares;
+  // The true loss so far over the budget, for the guardrail where that is largest.
+  std::vector<double> budget_used;
+  // The mean over the stages of the units treated over the cap; a promoted stage counts as 1.
+  double exposure = 0;
+  // The first stage at the highest allowed share or above, or 0.
+  int cap_stage = 0;
+  Ending ending = Ending::kNone;
+  // The stage that brought the ending, or 0.
+  int ending_stage = 0;
+
+  // Whether a budget was spent at any stage.
+  bool Overran() const;
+};
+
+// Pure: the same arguments give the same trace. Fails if the policy refuses the scenario.
+absl::StatusOr<Trace> Simulate(const Scenario& scenario, const PolicyMaker& make_policy,
+                               Random random);
+
+struct Quartiles {
+  double lower = 0;
+  double median = 0;
+  double upper = 0;
+};
+
+struct SimulationSummary {
+  int runs = 0;
+  // Counts of runs.
+  int overruns = 0;
+  int promoted = 0;
+  int rolled_back = 0;
+  int reached_cap = 0;
+  double mean_exposure = 0;
+  // At the end, as in Trace.
+  double mean_budget_used = 0;
+  // The median stage, or 0 if most runs never got there.
+  int median_cap_stage = 0;
+  int median_ending_stage = 0;
+  // For each stage.
+  std::vector<Quartiles> shares;
+  std::vector<Quartiles> budget_used;
+
+  double Rate(int count) const { return static_cast<double>(count) / runs; }
+};
+
+// At least one trace, all with the same number of stages.
+SimulationSummary Summarize(std::span<const Trace> traces);
+
+}  // namespace rampart
