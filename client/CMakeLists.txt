@@ -19,9 +19,7 @@ add_executable(rampart_cli)
 set_target_properties(rampart_cli PROPERTIES OUTPUT_NAME rampart)
 rampart_sources(rampart_cli cli plan drive)
 target_compile_definitions(rampart_cli PRIVATE RAMPART_VERSION="${PROJECT_VERSION}")
-target_link_libraries(rampart_cli PRIVATE rampart_client absl::str_format CLI11::CLI11 CURL::libcurl
-                      nlohmann_json::nlohmann_json Threads::Threads yaml-cpp)
+target_link_libraries(rampart_cli PRIVATE rampart_client rampart_data absl::str_format CLI11::CLI11
+                      CURL::libcurl nlohmann_json::nlohmann_json Threads::Threads yaml-cpp)
 
-if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/data/CMakeLists.txt)
-  add_subdirectory(data)
-endif()
+add_subdirectory(data)

@@ -9,6 +9,13 @@ Flag& Flags::Custom(std::string names, std::string help, Flag::Setter set) {
                                   .heading = heading_});
 }
 
+Flag& Flags::Text(std::string names, std::string* target, std::string help) {
+  const char* value_name = names.starts_with('-') ? "TEXT" : "";
+  return Custom(std::move(names), std::move(help),
+                [target](std::string_view text) { return Assign(ParseText(text), *target); })
+      .ValueName(value_name);
+}
+
 Flag& Flags::Switch(std::string names, bool* target, std::string help) {
   Flag& flag = Option(std::move(names), target, std::move(help));
   flag.is_switch = true;

@@ -83,6 +83,8 @@ class Flags {
                   [target](std::string_view text) { return Assign(ParseFraction(text), *target); })
         .ValueName("SHARE");
   }
+  // Text that is sent to the server, and so must be UTF-8.
+  Flag& Text(std::string names, std::string* target, std::string help);
   Flag& Switch(std::string names, bool* target, std::string help);
   Flag& Custom(std::string names, std::string help, Flag::Setter set);
   // The usual --json.

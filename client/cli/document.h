@@ -10,11 +10,14 @@
 
 namespace rampart::cli {
 
+// A name in lower case without its hyphens, underscores and spaces.
+std::string FoldName(std::string_view name);
+
 struct Node {
   enum class Kind { kNull, kScalar, kList, kMap };
 
-  // The entry of a map, or null. Keys match whatever their case, hyphens and underscores, so
-  // stage_population is also stagePopulation.
+  // The entry of a map, or null. Keys match by FoldName, so stage_population is also
+  // stagePopulation.
   const Node* Find(std::string_view name) const;
   Node* Find(std::string_view name);
   // Adds an entry to a map, in place of any with the same key.

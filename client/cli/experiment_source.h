@@ -26,6 +26,10 @@ class ExperimentSource {
   // Adds -f,--file, --stages, --population, --metric, --budget, --direction, --kind, --baseline,
   // --variance, --risk, --model, --max-fraction, --step, --ladder and so on.
   void Declare(Flags& flags);
+  // Only those for the fields that UpdateExperiment may change.
+  void DeclareChangeable(Flags& flags);
+
+  bool has_file() const { return !path_.empty(); }
 
   // As ReadExperiment. The id is empty unless the file has one. A single metric without a name is
   // called "outcome".
@@ -35,7 +39,10 @@ class ExperimentSource {
   absl::StatusOr<Node> LoadDocument() const;
 
  private:
+  void DeclareSettings(Flags& flags, bool only_changeable);
+
   std::string path_;
+  std::string metric_name_;
   std::vector<Node> settings_;
   std::vector<Node> metric_settings_;
 };

@@ -1,5 +1,7 @@
 #include "client/cli/values.h"
 
+#include <array>
+#include <charconv>
 #include <cmath>
 #include <limits>
 
@@ -10,6 +12,7 @@
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
+#include "client/data/decode.h"
 #include "core/base/status_macros.h"
 #include "core/base/text.h"
 
@@ -53,6 +56,17 @@ absl::StatusOr<double> ParseFraction(std::string_view text) {
   // Dividing would round twice, and 0.7% would differ from 0.007 in the last bit.
   return ParseNumber(absl::StrCat(absl::StripAsciiWhitespace(number), "e-2"))
       .value_or(percent / 100);
+}
+
+absl::StatusOr<std::string> ParseText(std::string_view text) {
+  if (!data::IsUtf8(text)) return NotA(text, "UTF-8 text");
+  return std::string(text);
+}
+
+std::string FormatExactly(double value) {
+  std::array<char, 400> text{};
+  return {text.data(),
+          std::to_chars(text.begin(), text.end(), value, std::chars_format::fixed).ptr};
 }
 
 absl::Status ParseInto(std::string_view text, std::string& target) {

@@ -20,6 +20,12 @@ absl::StatusOr<double> ParseNumber(std::string_view text);
 // The same, or a percentage: 5% is 0.05.
 absl::StatusOr<double> ParseFraction(std::string_view text);
 
+// The shortest decimal, without an exponent, that ParseNumber reads as `value`.
+std::string FormatExactly(double value);
+
+// For the API's strings, which must be UTF-8. A path need not be.
+absl::StatusOr<std::string> ParseText(std::string_view text);
+
 absl::Status ParseInto(std::string_view text, std::string& target);
 absl::Status ParseInto(std::string_view text, bool& target);
 absl::Status ParseInto(std::string_view text, double& target);

@@ -1,0 +1,96 @@
+// stages, history and watch.
+#include <cstdio>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "client/cli/connection.h"
+#include "client/cli/interrupt.h"
+#include "client/cli/names.h"
+#include "client/cli/views.h"
+#include "core/base/status_macros.h"
+#include "core/base/text.h"
+
+namespace rampart::cli {
+namespace {
+
+class StagesCommand : public ServerCommand {
+  void DeclareOwn(Flags& flags) override { DeclareExperimentId(flags, &id_); }
+
+  absl::StatusOr<ExitCode> RunWith(const client::Client& client) override {
+    return Show(client.ListAllStages(id_), PrintStages);
+  }
+
+  std::string id_;
+};
+
+const Registration<StagesCommand> kStages({
+    .name = "stages",
+    .group = Group::kExperiments,
+    .summary = "List what was advised, observed and charged in each stage",
+    .details = "--json adds each arm's count, mean and variance.",
+    .examples = "rampart stages checkout",
+});
+
+class HistoryCommand : public ServerCommand {
+  void DeclareOwn(Flags& flags) override { DeclareExperimentId(flags, &id_); }
+
+  absl::StatusOr<ExitCode> RunWith(const client::Client& client) override {
+    return Show(client.ListAllHistory(id_), PrintHistory);
+  }
+
+  std::string id_;
+};
+
+const Registration<HistoryCommand> kHistory({
+    .name = "history",
+    .group = Group::kExperiments,
+    .summary = "List every change to an experiment, and who made it",
+    .examples = "rampart history checkout",
+});
+
+std::string DescribeChange(const v1::WatchExperimentsResponse& event) {
+  if (event.deleted()) {
+    return absl::StrCat(FormatUtc(absl::Now()), "  ", event.experiment_id(), "  does not exist");
+  }
+  const v1::ExperimentStatus& status = event.experiment().status();
+  return absl::StrCat(FormatUtc(ToTime(status.update_time())), "  ", event.experiment_id(),
+                      "  stage ", status.recorded_stages() + 1, ": ",
+                      Headline(status.verdict(), status.treatment_fraction()), ", ",
+                      FormatPercent(status.remaining_fraction()), " of the budget left");
+}
+
+class WatchCommand : public ServerCommand {
+  void DeclareOwn(Flags& flags) override {
+    flags.Argument("ID", &ids_, "The experiments (default: all)");
+    flags.Option("--count", &count_, "Exit after this many lines").ValueName("N");
+  }
+
+  absl::StatusOr<ExitCode> RunWith(const client::Client& client) override {
+    if (count_ && *count_ < 1) return absl::InvalidArgumentError("--count must be at least 1");
+    const auto print = [this](const v1::WatchExperimentsResponse& event) {
+      if (json()) {
+        PrintJson(event, JsonLayout::kOneLine);
+      } else {
+        PrintLine(DescribeChange(event));
+      }
+      return std::ferror(stdout) == 0 && (!count_ || --*count_ > 0);
+    };
+    RAMPART_RETURN_IF_ERROR(client.WatchExperiments(ids_, print, InterruptToken()));
+    return InterruptToken().stop_requested() ? ExitCode::kInterrupted : ExitCode::kOk;
+  }
+
+  std::vector<std::string> ids_;
+  std::optional<std::int64_t> count_;
+};
+
+const Registration<WatchCommand> kWatch({
+    .name = "watch",
+    .group = Group::kRollout,
+    .summary = "Print each change as it happens, until Ctrl-C",
+    .details = "It starts with the present state, and follows the server through a restart.\n"
+               "--json prints one object a line.",
+    .examples = "rampart watch\nrampart watch checkout search --json",
+});
+
+}  // namespace
+}  // namespace rampart::cli

@@ -1,0 +1,214 @@
+#include "client/cli/views.h"
+
+#include <algorithm>
+#include <limits>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_join.h"
+#include "client/cli/names.h"
+#include "client/cli/output.h"
+#include "core/base/text.h"
+
+namespace rampart::cli {
+namespace {
+
+std::string FormatCount(std::int64_t count) { return FormatNumber(static_cast<double>(count)); }
+
+std::string FormatRange(const v1::Interval& interval) {
+  return absl::StrCat(FormatNumber(interval.lower()), " to ", FormatNumber(interval.upper()));
+}
+
+std::string FormatList(const google::protobuf::RepeatedField<double>& values,
+                       std::string (*format)(double)) {
+  return absl::StrJoin(values, "  ",
+                       [format](std::string* out, double value) { *out += format(value); });
+}
+
+std::vector<std::string> StageWarnings(const v1::StageRecord& record) {
+  std::vector<std::string> warnings;
+  if (record.quality() != v1::STAGE_QUALITY_SOUND) warnings.push_back(ShortName(record.quality()));
+  if (record.overridden()) warnings.emplace_back("overridden");
+  return warnings;
+}
+
+std::string DescribeBudgets(const v1::Experiment& experiment) {
+  std::vector<std::string> parts = {absl::StrCat(experiment.planned_stages(), " stages")};
+  for (const v1::Metric& metric : experiment.metrics()) {
+    if (metric.budget() > 0) {
+      parts.push_back(absl::StrCat(metric.name(), " budget ", FormatNumber(metric.budget())));
+    }
+  }
+  if (experiment.general().budget() > 0) {
+    parts.push_back("budget " + FormatNumber(experiment.general().budget()));
+  }
+  return absl::StrJoin(parts, ", ");
+}
+
+std::pair<std::string, std::string> DescribeEvent(const v1::HistoryEvent& event) {
+  switch (event.change_case()) {
+    case v1::HistoryEvent::kCreated:
+      return {"created", DescribeBudgets(event.created())};
+    case v1::HistoryEvent::kUpdated:
+      return {"updated", DescribeBudgets(event.updated())};
+    case v1::HistoryEvent::kStageRecorded:
+      return {absl::StrCat("stage ", event.stage_recorded().stage()),
+              absl::StrCat(DescribeStage(event.stage_recorded()), ": ",
+                           ShortName(event.stage_recorded().verdict()))};
+    case v1::HistoryEvent::kTreatmentRevised:
+      return {"revised", event.treatment_revised().reason()};
+    case v1::HistoryEvent::kStopped:
+      return {"stopped", event.stopped().reason()};
+    default:
+      return {"other", "this version of the command does not know the change"};
+  }
+}
+
+void PrintMetrics(const v1::Experiment& experiment) {
+  Table table({"METRIC", "KIND", "BETTER", ">BUDGET", ">BASELINE", "RATIONS"});
+  for (const v1::Metric& metric : experiment.metrics()) {
+    table.AddRow(
+        {metric.name(), ShortName(metric.kind()),
+         metric.direction() == v1::DIRECTION_LOWER_IS_BETTER ? "lower" : "higher",
+         metric.budget() > 0 ? FormatNumber(metric.budget()) : "-",
+         FormatNumber(metric.baseline_mean()),
+         metric.stage_budgets().empty() ? "-" : FormatList(metric.stage_budgets(), FormatNumber)});
+  }
+  table.Print();
+}
+
+}  // namespace
+
+std::string Headline(v1::Verdict verdict, double fraction) {
+  return absl::StrCat(ShortName(verdict), ", serve ", FormatPercent(fraction));
+}
+
+std::string BudgetLeftAfter(const v1::StageRecord& record) {
+  double least = std::numeric_limits<double>::infinity();
+  for (const v1::MetricBudget& budget : record.budgets()) {
+    least = std::min(least, budget.remaining() / budget.budget());
+  }
+  return record.budgets().empty() ? "" : FormatPercent(least);
+}
+
+std::string DescribeStage(const v1::StageRecord& record) {
+  const std::vector<std::string> warnings = StageWarnings(record);
+  return absl::StrCat(FormatPercent(record.observed_fraction()), " treated",
+                      warnings.empty() ? "" : " (" + absl::StrJoin(warnings, ", ") + ")", ", ",
+                      BudgetLeftAfter(record), " of the budget left");
+}
+
+void PrintStatus(const v1::Experiment& experiment) {
+  const v1::ExperimentStatus& status = experiment.status();
+  PrintLine(absl::StrCat(experiment.experiment_id(), ", stage ", status.recorded_stages() + 1, ": ",
+                         Headline(status.verdict(), status.treatment_fraction())));
+  PrintParagraph(status.explanation());
+}
+
+void PrintSettings(const v1::Experiment& experiment) {
+  const v1::ExperimentStatus& status = experiment.status();
+  Table table({"", ""});
+  const auto add = [&table](const char* name, const std::string& value) {
+    if (!value.empty()) table.AddRow({name, value});
+  };
+  add("Description", experiment.description());
+  add("Stages",
+      absl::StrCat(status.recorded_stages(), " recorded of ", experiment.planned_stages(),
+                   " planned, ", FormatCount(experiment.stage_population()), " units each"));
+  add("Budget left", FormatPercent(status.remaining_fraction()));
+  add("Risk", absl::StrCat(FormatPercent(experiment.risk_tolerance()), ", ",
+                           ShortName(experiment.tolerance_schedule()), " schedule"));
+  add("Stage risks", FormatList(experiment.stage_tolerances(), FormatPercent));
+  add("Model", ShortName(experiment.model()));
+  if (experiment.general().budget() > 0) {
+    add("Cost", absl::StrCat(ShortName(experiment.general().cost()), ", budget ",
+                             FormatNumber(experiment.general().budget())));
+  }
+  add("Cap", FormatPercent(experiment.max_fraction()));
+  add("Step", experiment.fraction_step() > 0 ? FormatPercent(experiment.fraction_step()) : "");
+  add("Ladder", FormatList(experiment.allowed_fractions(), FormatPercent));
+  add("Version", absl::StrCat(status.version(), ", ", FormatUtc(ToTime(status.update_time()))));
+  table.Print();
+  PrintLine();
+  PrintMetrics(experiment);
+}
+
+void PrintExperiments(const v1::ListExperimentsResponse& reply) {
+  if (reply.experiments().empty()) {
+    PrintLine("No experiments. `rampart create --help` shows how to start one.");
+    return;
+  }
+  Table table({"EXPERIMENT", "VERDICT", ">SHARE", ">STAGES", ">BUDGET LEFT", "UPDATED"});
+  for (const v1::Experiment& experiment : reply.experiments()) {
+    const v1::ExperimentStatus& status = experiment.status();
+    table.AddRow({experiment.experiment_id(), ShortName(status.verdict()),
+                  FormatPercent(status.treatment_fraction()),
+                  absl::StrCat(status.recorded_stages(), "/", experiment.planned_stages()),
+                  FormatPercent(status.remaining_fraction()),
+                  FormatUtc(ToTime(status.update_time()))});
+  }
+  table.Print();
+}
+
+void PrintRecommendation(const v1::RecommendRampResponse& reply) {
+  PrintLine(absl::StrCat("Stage ", reply.stage(), ": ",
+                         Headline(reply.verdict(), reply.treatment_fraction())));
+  PrintParagraph(reply.explanation());
+  PrintLine();
+  Table table({"", ""});
+  table.AddRow({"Safe units", absl::StrCat(FormatCount(reply.safe_units()), " of ",
+                                           FormatCount(reply.population()))});
+  table.AddRow(
+      {"Limited by", reply.limiting_metric().empty() ? "the cap" : reply.limiting_metric()});
+  table.AddRow({"Stage risk", absl::StrCat(FormatPercent(reply.stage_risk()), " of ",
+                                           FormatPercent(reply.stage_allowance()), " allowed")});
+  table.Print();
+}
+
+void PrintBudget(const v1::EstimateRemainingBudgetResponse& reply) {
+  Table table(
+      {"METRIC", ">BUDGET", ">LEFT", "95% INTERVAL", ">CHANCE OVERRUN", ">EFFECT", "95% INTERVAL"});
+  for (const v1::MetricBudget& metric : reply.metrics()) {
+    table.AddRow({metric.name(), FormatNumber(metric.budget()), FormatNumber(metric.remaining()),
+                  FormatRange(metric.remaining_interval()),
+                  FormatPercent(metric.overrun_probability()), FormatNumber(metric.effect()),
+                  FormatRange(metric.effect_interval())});
+  }
+  table.Print();
+  PrintLine();
+  PrintLine(absl::StrCat("Stages recorded: ", reply.recorded_stages(), ". Risk tolerance left: ",
+                         FormatPercent(reply.remaining_tolerance()), "."));
+  if (reply.excess_risk() > 0) {
+    PrintLine(absl::StrCat("Stages that went beyond the advice added ",
+                           FormatPercent(reply.excess_risk()), " to the chance of an overrun."));
+  }
+}
+
+void PrintStages(const v1::ListStagesResponse& reply) {
+  if (reply.stages().empty()) {
+    PrintLine("No stage is recorded yet.");
+    return;
+  }
+  Table table({">STAGE", ">ADVISED", ">TREATED", ">RISK CHARGED", ">BUDGET LEFT", "VERDICT",
+               "RECORDED", "NOTES"});
+  for (const v1::StageRecord& record : reply.stages()) {
+    std::vector<std::string> notes = StageWarnings(record);
+    notes.insert(notes.end(), record.notes().begin(), record.notes().end());
+    table.AddRow({absl::StrCat(record.stage()), FormatPercent(record.advised_fraction()),
+                  FormatPercent(record.observed_fraction()), FormatPercent(record.charged_risk()),
+                  BudgetLeftAfter(record), ShortName(record.verdict()),
+                  FormatUtc(ToTime(record.record_time())), absl::StrJoin(notes, "; ")});
+  }
+  table.Print();
+}
+
+void PrintHistory(const v1::ListHistoryResponse& reply) {
+  Table table({">VERSION", "TIME", "BY", "CHANGE", "DETAILS"});
+  for (const v1::HistoryEvent& event : reply.events()) {
+    const auto [change, details] = DescribeEvent(event);
+    table.AddRow({absl::StrCat(event.version()), FormatUtc(ToTime(event.time())),
+                  event.actor().empty() ? "-" : event.actor(), change, details});
+  }
+  table.Print();
+}
+
+}  // namespace rampart::cli

@@ -1,0 +1,28 @@
+// The API's replies as text for people.
+#pragma once
+
+#include <string>
+
+#include "rampart/v1/ramp_service.pb.h"
+
+namespace rampart::cli {
+
+// "continue, serve 2.6%".
+std::string Headline(v1::Verdict verdict, double fraction);
+
+// The id, the verdict and the share, with the explanation below.
+void PrintStatus(const v1::Experiment& experiment);
+void PrintSettings(const v1::Experiment& experiment);
+void PrintExperiments(const v1::ListExperimentsResponse& reply);
+void PrintRecommendation(const v1::RecommendRampResponse& reply);
+void PrintBudget(const v1::EstimateRemainingBudgetResponse& reply);
+void PrintStages(const v1::ListStagesResponse& reply);
+void PrintHistory(const v1::ListHistoryResponse& reply);
+
+// The smallest part of any budget that the stage left, as a percentage.
+std::string BudgetLeftAfter(const v1::StageRecord& record);
+
+// "2.6% treated, 96% of the budget left", and whatever was wrong with the stage.
+std::string DescribeStage(const v1::StageRecord& record);
+
+}  // namespace rampart::cli
