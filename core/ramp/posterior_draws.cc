@@ -1,10 +1,10 @@
 #include "core/ramp/posterior_draws.h"
 
 #include <algorithm>
-#include <cmath>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "core/base/field_checks.h"
 #include "core/base/status_macros.h"
 #include "core/base/text.h"
 #include "core/config/limits.h"
@@ -17,31 +17,22 @@ constexpr double kCallerDrawsConfidence = 0.99;
 // The draws are too few when their error costs more than this part of the nominal size.
 constexpr double kTolerableShrinkage = 0.1;
 
-absl::Status RequireOfQuery(bool holds, const char* field_and_rule) {
-  return holds ? absl::OkStatus() : absl::InvalidArgumentError(field_and_rule);
-}
-
-absl::Status ValidateDrawColumn(const char* field, const std::vector<double>& column,
+absl::Status ValidateDrawColumn(const Field& field, const std::vector<double>& column,
                                 std::size_t draws, double lowest, double highest) {
   if (column.size() != draws) {
-    return absl::InvalidArgumentError(absl::StrCat(field, ": must have as many entries as ",
-                                                   "unit_gain_means (", draws, "), not ",
-                                                   column.size()));
+    return field.Invalid(absl::StrCat("must have as many entries as unit_gain_means (", draws,
+                                      "), but has ", column.size()));
   }
-  const auto bad = std::ranges::find_if_not(
-      column, [&](double value) { return value >= lowest && value <= highest; });
-  if (bad == column.end()) return absl::OkStatus();
-  return absl::InvalidArgumentError(absl::StrCat(field, "[", bad - column.begin(),
-                                                 "]: must be a number from ", lowest, " to ",
-                                                 highest, ", not ", *bad));
+  for (std::size_t i = 0; i < draws; ++i) {
+    RAMPART_RETURN_IF_ERROR(RequireBetween(field[i], column[i], lowest, highest));
+  }
+  return absl::OkStatus();
 }
 
 absl::Status ValidateGainDraws(const GainDraws& draws) {
   const std::size_t count = draws.unit_gain_means.size();
-  if (count == 0 || count > kMaxCallerDraws) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("unit_gain_means: must have 1 to ", kMaxCallerDraws, " draws, not ", count));
-  }
+  if (count == 0) return Field("unit_gain_means").Invalid("must have at least one draw");
+  RAMPART_RETURN_IF_ERROR(RequireAtMostEntries("unit_gain_means", count, kMaxCallerDraws));
   RAMPART_RETURN_IF_ERROR(ValidateDrawColumn("unit_gain_means", draws.unit_gain_means, count,
                                              -kMaxMagnitude, kMaxMagnitude));
   RAMPART_RETURN_IF_ERROR(ValidateDrawColumn("unit_gain_variances", draws.unit_gain_variances,
@@ -52,22 +43,16 @@ absl::Status ValidateGainDraws(const GainDraws& draws) {
 
 absl::Status ValidateDrawsQuery(const DrawsQuery& query) {
   RAMPART_RETURN_IF_ERROR(ValidateGainDraws(query.draws));
+  RAMPART_RETURN_IF_ERROR(RequireBetween("budget", query.budget, kMinMagnitude, kMaxMagnitude));
   RAMPART_RETURN_IF_ERROR(
-      RequireOfQuery(query.budget >= kMinMagnitude && query.budget <= kMaxMagnitude,
-                     "budget: must be a positive loss, from 1e-30 to 1e30"));
-  const double ration = query.stage_budget.value_or(query.budget);
-  RAMPART_RETURN_IF_ERROR(RequireOfQuery(ration > 0 && ration <= query.budget,
-                                         "stage_budget: must be above 0 and at most the budget"));
-  const double tolerance = query.stage_tolerance.value_or(-1);
-  RAMPART_RETURN_IF_ERROR(RequireOfQuery(tolerance >= 0 && tolerance < 1,
-                                         "stage_tolerance: is required, and must be in [0, 1)"));
+      RequireBetween("stage_budget", query.stage_budget.value_or(0), 0, query.budget));
+  if (!query.stage_tolerance) return Field("stage_tolerance").Invalid("is required");
+  RAMPART_RETURN_IF_ERROR(RequireBelowOne("stage_tolerance", *query.stage_tolerance));
   RAMPART_RETURN_IF_ERROR(
-      RequireOfQuery(query.population >= 1 && query.population <= kMaxPopulation,
-                     "population: must be from 1 to 10^12"));
-  RAMPART_RETURN_IF_ERROR(RequireOfQuery(query.max_fraction > 0 && query.max_fraction < 1,
-                                         "max_fraction: must be in (0, 1)"));
-  return RequireOfQuery(query.effective_draws >= 0 && std::isfinite(query.effective_draws),
-                        "effective_draws: must be a finite number, at least 0");
+      RequireBetween("population", static_cast<double>(query.population), 1, kMaxPopulation));
+  RAMPART_RETURN_IF_ERROR(Require(query.max_fraction > 0 && query.max_fraction < 1, "max_fraction",
+                                  "in (0, 1)", query.max_fraction));
+  return RequireBetween("effective_draws", query.effective_draws, 0, kMaxCount);
 }
 
 std::string ExplainDraws(const DrawsRecommendation& answer, std::int64_t cap, double tolerance) {
