@@ -10,3 +10,6 @@ target_link_libraries(rampart_data
   PUBLIC rampart_core absl::time
   PRIVATE absl::flat_hash_map absl::str_format FastFloat::fast_float Threads::Threads
           ${RAMPART_UNISTRING})
+
+rampart_sources(rampart_cli commands)
+target_link_libraries(rampart_cli PRIVATE rampart_data)

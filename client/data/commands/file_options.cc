@@ -1,0 +1,171 @@
+#include "client/data/commands/file_options.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstdio>
+
+#include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
+#include "absl/time/time.h"
+#include "client/cli/output.h"
+#include "client/data/reader.h"
+#include "client/data/summary_columns.h"
+
+namespace rampart::cli {
+namespace {
+
+void DeclareColumns(Flags& flags, data::ReadOptions& options) {
+  flags.Heading("Columns and rows of the file (detected where not given)");
+  const auto add_metric = [&options](std::string_view text) {
+    const std::size_t sign = std::min(text.find('='), text.size());
+    options.metrics.push_back(
+        {.name = std::string(text.substr(0, sign)),
+         .source = std::string(text.substr(std::min(sign + 1, text.size())))});
+    return absl::OkStatus();
+  };
+  flags.Custom("--metric", "A metric to read, and what the file calls it", add_metric)
+      .ValueName("NAME[=COLUMN]")
+      .Repeated();
+  flags.Option("--arm-column", &options.arm_column, "The column with each row's arm")
+      .ValueName("COLUMN");
+  flags.Option("--control", &options.control, "The control's label").ValueName("LABEL");
+  flags.Option("--treatment", &options.treatment, "The treatment's label").ValueName("LABEL");
+  flags.Option("--where", &options.filters, "Keep rows with COLUMN=VALUE; also != < <= > >=")
+      .ValueName("CONDITION");
+  flags.Switch("--per-unit", &options.per_unit, "Each row is one unit, whatever the headers say");
+  DeclareWordFlag(flags, "--empty", &options.empty,
+                  {{"skip", data::EmptyOutcomes::kSkip}, {"zero", data::EmptyOutcomes::kZero}},
+                  "What an empty outcome means");
+}
+
+void DeclareStages(Flags& flags, data::ReadOptions& options) {
+  flags.Heading("Stages in the file");
+  flags.Option("--stage-column", &options.stage_column, "The column with each row's stage or date")
+      .ValueName("COLUMN");
+  DeclareWordFlag(
+      flags, "--period", &options.period,
+      {{"hour", data::Period::kHour}, {"day", data::Period::kDay}, {"week", data::Period::kWeek}},
+      "How long a stage of dated rows lasts");
+  flags.Switch("--one-stage", &options.one_stage, "All rows form one stage");
+  flags.Option("--first-stage", &options.first_stage, "The number of the file's first stage")
+      .ValueName("N");
+}
+
+void DeclareSummaries(Flags& flags, data::ReadOptions& options) {
+  flags.Heading("Summaries (without an arm column, name a column twice: control, then treatment)");
+  for (const bool cumulative : {true, false}) {
+    const auto set = [&options, cumulative](std::string_view) {
+      if (options.cumulative == !cumulative) {
+        return absl::InvalidArgumentError("give either --cumulative or --per-stage");
+      }
+      options.cumulative = cumulative;
+      return absl::OkStatus();
+    };
+    flags
+        .Custom(cumulative ? "--cumulative" : "--per-stage",
+                cumulative ? "The numbers are totals over all stages so far"
+                           : "The numbers are each stage's own, although they rise",
+                set)
+        .is_switch = true;
+  }
+  static constexpr std::array<const char*, data::kStatistics> kHelp = {
+      "The number of units or trials",   "The mean outcome",          "The sample variance",
+      "The sample standard deviation",   "The mean's standard error", "The sum of the outcomes",
+      "The sum of the squared outcomes", "The number of successes",   "The share of successes"};
+  for (std::size_t i = 0; i < data::kStatistics; ++i) {
+    flags
+        .Option(data::StatisticFlag(static_cast<data::Statistic>(i)), &options.statistic_columns[i],
+                kHelp[i])
+        .ValueName("COLUMN");
+  }
+  flags.Option("--metric-column", &options.metric_column, "The column with each row's metric")
+      .ValueName("COLUMN");
+  flags.Switch("--merge-rows", &options.merge_rows, "Add up rows of the same stage and arm");
+  flags.Switch("--population-variance", &options.population_variance,
+               "Variances have the divisor n, not n - 1");
+}
+
+void DeclareSpelling(Flags& flags, data::ReadOptions& options) {
+  flags.Heading("How the file is written (detected where not given)");
+  flags.Option("--encoding", &options.encoding, "A code page, such as windows-1251")
+      .ValueName("NAME");
+  const auto set_delimiter = [&options](std::string_view text) {
+    if (text == "tab" || text == "\\t") text = "\t";
+    if (text.size() != 1) return absl::InvalidArgumentError("must be one character, or tab");
+    options.delimiter = text.front();
+    return absl::OkStatus();
+  };
+  flags.Custom("--delimiter", "What stands between cells", set_delimiter).ValueName("CHARACTER");
+  DeclareWordFlag(flags, "--decimal-mark", &options.decimal_mark,
+                  {{"point", data::DecimalMark::kPoint}, {"comma", data::DecimalMark::kComma}},
+                  "Whether 1.234 or 1,234 has decimals");
+  DeclareWordFlag(flags, "--date-order", &options.date_order,
+                  {{"dmy", data::DateOrder::kDayFirst},
+                   {"mdy", data::DateOrder::kMonthFirst},
+                   {"ymd", data::DateOrder::kYearFirst}},
+                  "How to read 01/02/03");
+}
+
+// Draws over its own line, once the work has lasted long enough to be noticed.
+class ReadingProgress {
+ public:
+  ReadingProgress() = default;
+  ReadingProgress(const ReadingProgress&) = delete;
+  ReadingProgress& operator=(const ReadingProgress&) = delete;
+  ~ReadingProgress() {
+    if (drawn_) std::fputs("\r\033[K", stderr);
+  }
+
+  void Show(std::uint64_t done, std::uint64_t total) {
+    if (absl::Now() < next_) return;
+    next_ = absl::Now() + kInterval;
+    drawn_ = true;
+    const std::string share = total >= done ? absl::StrCat(", ", done * 100 / total, "%") : "";
+    std::fputs(absl::StrCat("\rRead ", done / 1'000'000, " MB", share, "\033[K").c_str(), stderr);
+  }
+
+ private:
+  static constexpr absl::Duration kInterval = absl::Milliseconds(200);
+
+  absl::Time next_ = absl::Now() + kInterval;
+  bool drawn_ = false;
+};
+
+}  // namespace
+
+void DeclareFileOptions(Flags& flags, data::ReadOptions& options) {
+  DeclareColumns(flags, options);
+  DeclareStages(flags, options);
+  DeclareSummaries(flags, options);
+  DeclareSpelling(flags, options);
+  flags.Heading("");
+}
+
+absl::StatusOr<data::StageTable> ReadDataFile(const std::string& path, data::ReadOptions options) {
+  // The file's dates may be local or UTC, and a day has ended only when it has in both.
+  const absl::Time now = absl::Now();
+  options.now = std::min(absl::ToCivilSecond(now, absl::LocalTimeZone()),
+                         absl::ToCivilSecond(now, absl::UTCTimeZone()));
+  ReadingProgress progress;
+  if (isatty(STDERR_FILENO) != 0) {
+    options.progress = [&](std::uint64_t done, std::uint64_t total) { progress.Show(done, total); };
+  }
+  absl::StatusOr<data::StageTable> table = data::ReadStages(path, options);
+  if (!table.ok()) return WithContext(path == "-" ? "standard input" : path, table.status());
+  return table;
+}
+
+void PrintNote(const std::string& note) { PrintError("note: " + note); }
+
+void PrintNotes(const data::StageTable& table) {
+  for (const data::FileStage& stage : table.stages) {
+    for (const std::string& note : stage.notes) {
+      PrintNote(absl::StrCat("stage ", stage.stage, ": ", note));
+    }
+  }
+  for (const std::string& note : table.notes) PrintNote(note);
+  for (const std::string& doubt : table.doubts) PrintError("warning: " + doubt);
+}
+
+}  // namespace rampart::cli

@@ -1,0 +1,58 @@
+#include "client/data/commands/stage_source.h"
+
+#include "client/data/commands/file_options.h"
+#include "core/base/status_macros.h"
+#include "proto/mapping/experiment.h"
+#include "proto/mapping/stage.h"
+
+namespace rampart::cli {
+namespace {
+
+absl::StatusOr<std::vector<StageData>> RecordedData(const RolloutConfig& config,
+                                                    const std::vector<v1::StageRecord>& records) {
+  std::vector<StageData> stages;
+  for (const v1::StageRecord& record : records) {
+    v1::RecordStageRequest request;
+    request.set_stage(record.stage());
+    *request.mutable_metrics() = record.metrics();
+    RAMPART_ASSIGN_OR_RETURN(StageReport report, ReportFromProto(config, request));
+    stages.push_back(std::move(report.data));
+  }
+  return stages;
+}
+
+}  // namespace
+
+void StageSource::Declare(Flags& flags) {
+  flags.Heading("From a file of per-unit rows or summaries (see rampart summarize)");
+  flags.Option("--from", &path_, "Record the file's new stages; - is standard input")
+      .ValueName("FILE");
+  DeclareWordFlag(flags, "--last-stage", &recording_.last_stage,
+                  {{"complete", data::LastStage::kComplete}, {"open", data::LastStage::kOpen}},
+                  "Record the last stage, or hold it back (default: by its date)");
+  flags.Switch("--catch-up", &recording_.catch_up,
+               "Add what has changed in recorded stages to the next one");
+  DeclareFileOptions(flags, read_);
+}
+
+absl::StatusOr<std::vector<v1::RecordStageRequest>> StageSource::NewStages(
+    const v1::Experiment& experiment, const std::vector<v1::StageRecord>& recorded) const {
+  RAMPART_ASSIGN_OR_RETURN(const RolloutConfig config, ConfigFromProto(experiment));
+  RAMPART_ASSIGN_OR_RETURN(const std::vector<StageData> known, RecordedData(config, recorded));
+  RAMPART_ASSIGN_OR_RETURN(data::ReadOptions options, data::OptionsForExperiment(read_, config));
+  RAMPART_ASSIGN_OR_RETURN(const data::StageTable table, ReadDataFile(*path_, std::move(options)));
+  RAMPART_ASSIGN_OR_RETURN(const data::Recording recording,
+                           data::PlanRecording(table, config, known, recording_));
+  for (const std::string& note : recording.notes) PrintNote(note);
+
+  std::vector<v1::RecordStageRequest> requests;
+  for (const StageReport& report : recording.reports) {
+    v1::RecordStageRequest& request = requests.emplace_back(ReportToProto(config, report));
+    request.set_experiment_id(experiment.experiment_id());
+    // The server starts with the same check.
+    RAMPART_RETURN_IF_ERROR(ReportFromProto(config, request).status());
+  }
+  return requests;
+}
+
+}  // namespace rampart::cli

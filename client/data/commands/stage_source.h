@@ -1,0 +1,36 @@
+// The --from of `rampart record`.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "client/cli/command.h"
+#include "client/data/options.h"
+#include "client/data/recording.h"
+#include "rampart/v1/ramp_service.pb.h"
+
+namespace rampart::cli {
+
+// Not thread-safe.
+class StageSource {
+ public:
+  // Adds --from and the options for reading a file, --cumulative among them.
+  void Declare(Flags& flags);
+
+  bool given() const { return path_.has_value(); }
+  bool cumulative() const { return read_.cumulative.value_or(false); }
+
+  // The stages to send, in order, and possibly none. `recorded` is every stage so far. Succeeds
+  // only if the whole file is sound and agrees with them. Prints notes to standard error.
+  absl::StatusOr<std::vector<v1::RecordStageRequest>> NewStages(
+      const v1::Experiment& experiment, const std::vector<v1::StageRecord>& recorded) const;
+
+ private:
+  std::optional<std::string> path_;
+  data::ReadOptions read_;
+  data::RecordingOptions recording_;
+};
+
+}  // namespace rampart::cli

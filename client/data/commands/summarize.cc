@@ -1,0 +1,101 @@
+// rampart summarize
+#include <cmath>
+#include <cstdint>
+#include <iostream>
+#include <nlohmann/json.hpp>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "client/cli/command.h"
+#include "client/cli/output.h"
+#include "client/data/commands/file_options.h"
+#include "core/base/status_macros.h"
+#include "core/base/text.h"
+
+namespace rampart::cli {
+namespace {
+
+nlohmann::ordered_json ArmToJson(const Moments& arm) {
+  nlohmann::ordered_json json = {{"count", arm.count()}};
+  if (arm.count() == std::floor(arm.count()))
+    json["count"] = static_cast<std::int64_t>(arm.count());
+  if (arm.empty()) return json;
+  json["mean"] = arm.mean();
+  json["variance"] = arm.variance();
+  return json;
+}
+
+void PrintStagesAsJson(const data::StageTable& table) {
+  auto stages = nlohmann::ordered_json::array();
+  for (const data::FileStage& stage : table.stages) {
+    auto metrics = nlohmann::ordered_json::array();
+    for (std::size_t i = 0; i < table.metrics.size(); ++i) {
+      metrics.push_back({{"name", table.metrics[i].name},
+                         {"control", ArmToJson(stage.data.metrics[i].control)},
+                         {"treatment", ArmToJson(stage.data.metrics[i].treatment)}});
+    }
+    stages.push_back({{"stage", stage.stage}, {"metrics", std::move(metrics)}});
+  }
+  const nlohmann::ordered_json document = {{"stages", std::move(stages)}};
+  std::cout << document.dump(2, ' ', false, nlohmann::ordered_json::error_handler_t::replace)
+            << std::endl;
+}
+
+void PrintStagesAsTable(const data::StageTable& stages) {
+  const auto figure = [](bool known, double value) {
+    return known ? absl::StrFormat("%.6g", value) : "";
+  };
+  Table table(
+      {">STAGE", "IN FILE", "METRIC", "ARM", ">COUNT", ">MEAN", ">VARIANCE", ">DIFFERENCE"});
+  for (const data::FileStage& stage : stages.stages) {
+    for (std::size_t i = 0; i < stages.metrics.size(); ++i) {
+      const MetricSample& sample = stage.data.metrics[i];
+      for (const bool treated : {false, true}) {
+        const Moments& arm = treated ? sample.treatment : sample.control;
+        table.AddRow({absl::StrCat(stage.stage), stage.label, stages.metrics[i].name,
+                      treated ? "treatment" : "control", FormatNumber(arm.count()),
+                      figure(!arm.empty(), arm.mean()), figure(arm.count() > 1, arm.variance()),
+                      figure(treated && sample.HasBothArms(), arm.mean() - sample.control.mean())});
+      }
+    }
+  }
+  table.Print();
+}
+
+class SummarizeCommand : public Command {
+ public:
+  void Declare(Flags& flags) override {
+    flags.Argument("FILE", &path_, "Delimited text, or - for standard input").Required();
+    flags.Json(&json_);
+    DeclareFileOptions(flags, options_);
+  }
+
+  absl::StatusOr<ExitCode> Run() override {
+    RAMPART_ASSIGN_OR_RETURN(const data::StageTable table, ReadDataFile(path_, options_));
+    (json_ ? PrintStagesAsJson : PrintStagesAsTable)(table);
+    PrintNotes(table);
+    if (table.stages.back().open) PrintNote("the last stage's period has not ended");
+    return ExitCode::kOk;
+  }
+
+ private:
+  std::string path_;
+  bool json_ = false;
+  data::ReadOptions options_;
+};
+
+const Registration<SummarizeCommand> kSummarize(
+    {.name = "summarize",
+     .group = Group::kOffline,
+     .summary = "Turn a file of outcomes into each stage's counts, means and variances",
+     .details =
+         "The file has a row for each unit, or summaries: a count with a mean and a variance,\n"
+         "with a sum and a sum of squares, or with successes. Notes on whatever was repaired\n"
+         "or left out go to standard error. `rampart record --from` takes the same options.",
+     .examples = "rampart summarize orders.csv --metric revenue --stage-column date\n"
+                 "rampart summarize users.csv --arm-column group --control A --treatment B \\\n"
+                 "  --metric converted --json\n"
+                 "zcat totals.csv.gz | rampart summarize - --cumulative --where country=DE"});
+
+}  // namespace
+}  // namespace rampart::cli

@@ -1,0 +1,59 @@
+// What each column of a file is for.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "client/data/filter.h"
+#include "client/data/header.h"
+#include "client/data/options.h"
+#include "client/data/summary_columns.h"
+
+namespace rampart::data {
+
+struct MetricLayout {
+  MetricChoice choice;
+  // In per-unit rows.
+  std::size_t column = 0;
+  // In summaries.
+  SummaryColumns summary;
+};
+
+struct Layout {
+  Header header;
+  char delimiter = ',';
+  // A row has at least the named cells. It may end in empty ones if the first row does.
+  std::size_t fewest_cells = 0;
+  std::size_t most_cells = 0;
+
+  bool per_unit = false;
+  // Absent in a wide table.
+  Column arm;
+  Column stage;
+  // Where summaries take a row for each metric. Then a choice without a name stands for them all.
+  Column metric;
+  std::vector<MetricLayout> metrics;
+  std::vector<Filter> filters;
+
+  std::vector<std::string> notes;
+  std::vector<std::string> doubts;
+};
+
+// Fills in everything from `per_unit` on.
+absl::StatusOr<Layout> ResolveLayout(Header header, const ReadOptions& options);
+
+struct TableStart {
+  Layout layout;
+  // Where the rows below the header begin.
+  std::size_t offset = 0;
+  std::int64_t row = 0;
+};
+
+// Finds the delimiter and the header in a file's first lines, of which the last may be cut short.
+absl::StatusOr<TableStart> FindTable(std::string_view text, const ReadOptions& options);
+
+}  // namespace rampart::data

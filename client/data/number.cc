@@ -1,0 +1,161 @@
+#include "client/data/number.h"
+
+#include <fast_float/fast_float.h>
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_replace.h"
+#include "client/data/decode.h"
+#include "client/data/words.h"
+#include "core/config/limits.h"
+
+namespace rampart::data {
+namespace {
+
+constexpr std::size_t kLongestNumber = 400;
+
+double ReadPlainNumber(std::string_view text) {
+  double value = 0;
+  const char* const end = text.data() + text.size();
+  const auto [stop, error] = fast_float::from_chars(text.data(), end, value);
+  if (error != std::errc() || stop != end || !(std::abs(value) <= kMaxMagnitude)) {
+    return kImpossible;
+  }
+  return value;
+}
+
+// Groups of three, or of two before the last three as in India.
+bool IsGrouped(std::string_view whole, char separator) {
+  std::size_t end = whole.find(separator);
+  if (end == 0 || end > 3 || whole.front() == '0') return false;
+  const std::size_t first = end;
+  std::size_t middle = 0;
+  for (;;) {
+    whole.remove_prefix(end + 1);
+    end = whole.find(separator);
+    if (end == std::string_view::npos) return whole.size() == 3;
+    if (middle == 0) middle = end;
+    if (end != middle || (end != 3 && (end != 2 || first == 3))) return false;
+  }
+}
+
+// `text` has no sign.
+double ReadWithMarks(std::string_view text, char decimal, char thousands) {
+  const auto ends_whole = [decimal](char c) { return c == decimal || c == 'e'; };
+  const std::string_view whole(text.begin(), std::find_if(text.begin(), text.end(), ends_whole));
+  const std::string_view rest = text.substr(whole.size());
+  if (rest.find(thousands) != std::string_view::npos) return kImpossible;
+
+  std::string plain(whole);
+  if (const auto mark = std::find_if_not(whole.begin(), whole.end(), absl::ascii_isdigit);
+      mark != whole.end()) {
+    const bool separates = *mark == thousands || *mark == ' ' || *mark == '\'';
+    const bool has_exponent = rest.find('e') != std::string_view::npos;
+    if (!separates || has_exponent || !IsGrouped(whole, *mark)) return kImpossible;
+    std::erase(plain, *mark);
+  }
+  plain += rest;
+  std::replace(plain.begin(), plain.end(), decimal, '.');
+  return ReadPlainNumber(plain);
+}
+
+// Not Fold, which would turn 10² into 102.
+std::string WithAsciiDigits(std::string_view cell) {
+  std::string text(cell);
+  if (!std::all_of(text.begin(), text.end(), absl::ascii_isascii)) {
+    text = absl::StrReplaceAll(
+        RepairUtf8(cell),
+        {{"\u00A0", " "}, {"\u202F", " "}, {"\u2009", " "}, {"\u2019", "'"}, {"\u2212", "-"},
+         {"\u2013", "-"}, {"－", "-"},     {"．", "."},     {"，", ","},     {"％", "%"},
+         {"０", "0"},     {"１", "1"},     {"２", "2"},     {"３", "3"},     {"４", "4"},
+         {"５", "5"},     {"６", "6"},     {"７", "7"},     {"８", "8"},     {"９", "9"}});
+  }
+  absl::AsciiStrToLower(&text);
+  return text;
+}
+
+bool TakePrefix(std::string_view& text, std::string_view prefix) {
+  if (!text.starts_with(prefix)) return false;
+  text.remove_prefix(prefix.size());
+  while (text.starts_with(' ')) text.remove_prefix(1);
+  return true;
+}
+
+bool TakeSuffix(std::string_view& text, std::string_view suffix) {
+  if (!text.ends_with(suffix)) return false;
+  text.remove_suffix(suffix.size());
+  while (text.ends_with(' ')) text.remove_suffix(1);
+  return true;
+}
+
+Form TakeUnit(std::string_view& text) {
+  static constexpr std::array<std::pair<std::string_view, Form>, 5> kSymbols = {
+      {{"%", kPercent}, {"$", kDollars}, {"€", kEuros}, {"£", kPounds}, {"¥", kYen}}};
+  for (const auto& [symbol, form] : kSymbols) {
+    if (TakePrefix(text, symbol) || TakeSuffix(text, symbol)) return form;
+  }
+  return kPlain;
+}
+
+bool TakeMinus(std::string_view& text) {
+  if (text.starts_with('(') && text.ends_with(')')) {
+    return TakePrefix(text, "(") && TakeSuffix(text, ")");
+  }
+  return !TakePrefix(text, "+") && (TakePrefix(text, "-") || TakeSuffix(text, "-"));
+}
+
+std::optional<Value> ReadDecoratedNumber(std::string_view cell) {
+  const std::string ascii = WithAsciiDigits(cell);
+  std::string_view text = ascii;
+  TakePrefix(text, " ");
+  TakeSuffix(text, " ");
+  if (!text.empty() && absl::ascii_isalpha(text.front())) {
+    if (IsOneOf(text, "true t yes y wahr vrai verdadero")) return Value{{1, 1}};
+    if (IsOneOf(text, "false f no n falsch faux falso")) return Value{{0, 0}};
+    return std::nullopt;
+  }
+  bool negative = TakeMinus(text);
+  const Form form = TakeUnit(text);
+  if (!negative && form != kPlain) negative = TakeMinus(text);
+
+  Value value{{ReadWithMarks(text, '.', ','), ReadWithMarks(text, ',', '.')}, form};
+  if (value.readings == Readings{kImpossible, kImpossible}) return std::nullopt;
+  for (double& reading : value.readings) {
+    if (reading == kImpossible) continue;
+    if (negative) reading = -reading;
+    if (form == kPercent) reading /= 100;
+  }
+  return value;
+}
+
+}  // namespace
+
+std::optional<Value> ReadNumber(std::string_view cell) {
+  if (cell.size() > kLongestNumber) return std::nullopt;
+  const double plain = ReadPlainNumber(cell);
+  if (plain == kImpossible) return ReadDecoratedNumber(cell);
+  const auto point = std::find(cell.begin(), cell.end(), '.');
+  if (point == cell.end()) return Value{{plain, plain}};
+
+  // The common case is settled without reading the digits again.
+  const auto first = cell.begin() + (cell.front() == '-' ? 1 : 0);
+  const bool may_be_thousands = cell.end() - point == 4 && point > first && point - first <= 3 &&
+                                *first != '0' &&
+                                std::all_of(point + 1, cell.end(), absl::ascii_isdigit);
+  return Value{{plain, may_be_thousands ? std::round(plain * 1000) : kImpossible}};
+}
+
+std::string NotANumber(std::string_view cell) {
+  return Shown(cell) + " is not a number within ±1e30";
+}
+
+bool IsMissing(std::string_view cell) {
+  if (cell.empty()) return true;
+  const std::string word = Fold(cell);
+  return word.empty() || IsOneOf(word, "na n/a #n/a <na> nan null (null) \\n none nil -");
+}
+
+}  // namespace rampart::data

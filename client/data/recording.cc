@@ -1,0 +1,186 @@
+#include "client/data/recording.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_format.h"
+#include "client/data/increments.h"
+#include "client/data/series.h"
+#include "client/data/words.h"
+#include "core/base/status_macros.h"
+#include "core/base/text.h"
+#include "core/config/limits.h"
+#include "core/ramp/stage_intake.h"
+
+namespace rampart::data {
+namespace {
+
+constexpr std::array<Moments MetricSample::*, 2> kArms = {&MetricSample::control,
+                                                          &MetricSample::treatment};
+
+std::string NameStage(const FileStage& stage) {
+  const bool labelled = !stage.label.empty() && stage.label != absl::StrCat(stage.stage);
+  return absl::StrCat("stage ", stage.stage, labelled ? " (" + Quote(stage.label) + ")" : "");
+}
+
+// Rows in another order change the last digits, and nothing more.
+std::optional<std::string> DescribeChange(const Moments& recorded, const Moments& read,
+                                          const MetricConfig& metric) {
+  const auto change = [](const char* what, double before, double now,
+                         double scale) -> std::optional<std::string> {
+    if (std::abs(before - now) <= scale) return std::nullopt;
+    return absl::StrFormat("%s is %.12g in the file and %.12g on record", what, now, before);
+  };
+  const double deviation = std::sqrt(recorded.variance());
+  const double size = std::abs(recorded.mean());
+  if (auto found = change("count", recorded.count(), read.count(), 1e-14 * read.count())) {
+    return found;
+  }
+  if (auto found = change("mean", recorded.mean(), read.mean(), 1e-9 * deviation + 1e-12 * size)) {
+    return found;
+  }
+  // The server has its own variance for these.
+  if (metric.kind == MetricKind::kBinary || metric.known_variance) return std::nullopt;
+  return change("variance", recorded.variance(), read.variance(),
+                deviation * (1e-8 * deviation + 1e-12 * size));
+}
+
+absl::Status CheckUnchanged(const FileStage& stage, const StageData& recorded,
+                            const RolloutConfig& config) {
+  for (std::size_t i = 0; i < config.metrics.size(); ++i) {
+    for (const std::size_t arm : {0, 1}) {
+      const std::optional<std::string> change = DescribeChange(
+          recorded.metrics[i].*kArms[arm], stage.data.metrics[i].*kArms[arm], config.metrics[i]);
+      if (!change) continue;
+      return absl::AlreadyExistsError(absl::StrCat(
+          NameStage(stage), " has changed: for ", Quote(config.metrics[i].name), " the ",
+          kArmNames[arm], "'s ", *change, ". Nothing was recorded. If rows came in late, ",
+          "--catch-up adds them to the next stage; if the file starts at a later stage, give ",
+          "--first-stage"));
+    }
+  }
+  return absl::OkStatus();
+}
+
+// Makes `next` whatever brings the recorded totals up to those of the file.
+absl::Status CatchUp(std::span<const FileStage> earlier, std::span<const StageData> recorded,
+                     const RolloutConfig& config, FileStage& next) {
+  for (std::size_t i = 0; i < config.metrics.size(); ++i) {
+    for (const std::size_t arm : {0, 1}) {
+      Moments& added = next.data.metrics[i].*kArms[arm];
+      Moments in_file = added;
+      Moments on_record;
+      for (const FileStage& stage : earlier) {
+        in_file.Merge(stage.data.metrics[i].*kArms[arm]);
+        on_record.Merge(recorded[stage.stage - 1].metrics[i].*kArms[arm]);
+      }
+      const std::string whose =
+          absl::StrCat("in the ", kArmNames[arm], " of ", Quote(config.metrics[i].name), ", ");
+      const Gain gain = GainBetween(on_record, in_file, config.metrics[i].kind);
+      if (!gain.obstacle.empty()) {
+        return absl::FailedPreconditionError(
+            absl::StrCat(NameStage(next), " cannot catch up: ", whose, gain.obstacle));
+      }
+      if (gain.repaired) next.notes.push_back(whose + kRepairedVariance);
+      added = gain.moments;
+    }
+  }
+  next.data.covariances.clear();
+  next.notes.emplace_back("it includes what has changed in the recorded stages");
+  return absl::OkStatus();
+}
+
+// The checks of Rollout::Record. For stages that are not totals, none depends on earlier ones.
+absl::Status DryRun(const RolloutConfig& config, const std::vector<FileStage>& stages) {
+  std::vector<MetricSample> totals(config.metrics.size());
+  for (const FileStage& stage : stages) {
+    absl::Status status =
+        TakeInStage(config, {.stage = stage.stage, .data = stage.data}, totals).status();
+    if (stage.stage > kMaxStages)
+      status = absl::InvalidArgumentError("it is past the last allowed");
+    if (status.ok()) continue;
+    return absl::InvalidArgumentError(absl::StrCat(NameStage(stage), ": ", status.message()));
+  }
+  return absl::OkStatus();
+}
+
+void HoldBackOpenStage(const StageTable& table, LastStage last_stage, std::vector<FileStage>& fresh,
+                       std::vector<std::string>& notes) {
+  if (fresh.empty()) return;
+  const bool by_clock = last_stage == LastStage::kDetect && fresh.back().open;
+  if (!by_clock && (last_stage != LastStage::kOpen || table.ends_early)) return;
+  notes.push_back(
+      absl::StrCat(NameStage(fresh.back()), " is held back, since it may still grow",
+                   by_clock ? ": its period has not ended. --last-stage complete records it" : ""));
+  fresh.pop_back();
+}
+
+}  // namespace
+
+absl::StatusOr<ReadOptions> OptionsForExperiment(ReadOptions options, const RolloutConfig& config) {
+  std::vector<MetricChoice> metrics;
+  std::vector<std::string> names;
+  for (const MetricConfig& metric : config.metrics) {
+    metrics.push_back({.name = metric.name, .kind = metric.kind});
+    names.push_back(metric.name);
+  }
+  for (const MetricChoice& given : options.metrics) {
+    auto found = std::find(names.begin(), names.end(), given.name);
+    if (names.size() == 1 && options.metrics.size() == 1 && given.source.empty()) {
+      found = names.begin();
+    }
+    if (found == names.end()) {
+      return absl::InvalidArgumentError(absl::StrCat("the experiment has no metric ",
+                                                     Quote(given.name), ", only ", ShownList(names),
+                                                     "; write --metric NAME=COLUMN"));
+    }
+    metrics[found - names.begin()].source = given.source.empty() ? given.name : given.source;
+  }
+  options.metrics = std::move(metrics);
+  options.covariances =
+      config.model == ModelKind::kGeneral &&
+      std::all_of(config.metrics.begin(), config.metrics.end(), [](const MetricConfig& metric) {
+        return metric.kind == MetricKind::kContinuous;
+      });
+  return options;
+}
+
+absl::StatusOr<Recording> PlanRecording(const StageTable& table, const RolloutConfig& config,
+                                        std::span<const StageData> recorded,
+                                        const RecordingOptions& options) {
+  RAMPART_RETURN_IF_ERROR(table.RequireNoDoubts());
+  int next = static_cast<int>(recorded.size()) + 1;
+  const auto first_new = std::find_if(table.stages.begin(), table.stages.end(),
+                                      [&](const FileStage& stage) { return stage.stage >= next; });
+  const std::span<const FileStage> known(table.stages.begin(), first_new);
+  absl::Status unchanged;
+  for (const FileStage& stage : known) {
+    unchanged.Update(CheckUnchanged(stage, recorded[stage.stage - 1], config));
+  }
+  if (!options.catch_up) RAMPART_RETURN_IF_ERROR(unchanged);
+
+  Recording recording{.notes = table.notes};
+  std::vector<FileStage> fresh(first_new, table.stages.end());
+  HoldBackOpenStage(table, options.last_stage, fresh, recording.notes);
+  if (!unchanged.ok() && fresh.empty()) {
+    recording.notes.emplace_back("recorded stages have changed; the next stage will catch up");
+  } else if (!unchanged.ok()) {
+    RAMPART_RETURN_IF_ERROR(CatchUp(known, recorded, config, fresh.front()));
+  }
+  for (const FileStage& stage : fresh) {
+    if (stage.stage != next++) {
+      return absl::FailedPreconditionError(absl::StrCat(
+          "stage ", next - 1, " is neither recorded nor in the file, which goes on with ",
+          NameStage(stage), "; --first-stage numbers the file's stages anew"));
+    }
+    recording.reports.push_back({.stage = stage.stage, .data = stage.data});
+    for (const std::string& note : stage.notes) {
+      recording.notes.push_back(absl::StrCat("stage ", stage.stage, ": ", note));
+    }
+  }
+  RAMPART_RETURN_IF_ERROR(DryRun(config, fresh));
+  return recording;
+}
+
+}  // namespace rampart::data

@@ -1,0 +1,41 @@
+// Which of a file's stages an experiment still needs. Nothing here talks to a server.
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "client/data/options.h"
+#include "client/data/stage_table.h"
+#include "core/config/config.h"
+#include "core/ramp/stage.h"
+
+namespace rampart::data {
+
+// `options` with exactly the experiment's metrics, in its order and of its kinds. Fails if the
+// options name another metric.
+absl::StatusOr<ReadOptions> OptionsForExperiment(ReadOptions options, const RolloutConfig& config);
+
+enum class LastStage { kDetect, kComplete, kOpen };
+
+struct RecordingOptions {
+  LastStage last_stage = LastStage::kDetect;
+  // Recorded stages may differ from the file's. What they lack goes into the first new stage.
+  bool catch_up = false;
+};
+
+struct Recording {
+  // In order, and possibly none. All have passed the checks that a rollout makes.
+  std::vector<StageReport> reports;
+  std::vector<std::string> notes;
+};
+
+// `table` was read with OptionsForExperiment, and `recorded` starts at stage 1. ALREADY_EXISTS if a
+// recorded stage differs, FAILED_PRECONDITION for a gap, and INVALID_ARGUMENT for bad numbers or
+// for a doubt in the table.
+absl::StatusOr<Recording> PlanRecording(const StageTable& table, const RolloutConfig& config,
+                                        std::span<const StageData> recorded,
+                                        const RecordingOptions& options);
+
+}  // namespace rampart::data

@@ -1,0 +1,66 @@
+// A file's numbers in the order of its stage column, before totals are differenced and gaps are
+// dealt with.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "client/data/layout.h"
+#include "client/data/stage_table.h"
+#include "client/data/tally.h"
+
+namespace rampart::data {
+
+// One metric of one arm.
+struct ArmEntry {
+  enum Gap { kNone, kNoRow, kNoOutcome, kNoVariance };
+
+  Moments moments;
+  Gap gap = kNoRow;
+  // The cell of the gap, or else of the count.
+  std::int64_t row = 0;
+  std::size_t column = 0;
+};
+
+// Everything under one value of the stage column.
+struct SeriesEntry {
+  std::string label;
+  std::int64_t row = 0;
+  // The stage's number, or where its period ends in seconds since 1970.
+  std::optional<double> number;
+  std::optional<double> end_time;
+  // The control and the treatment of each metric.
+  std::vector<std::array<ArmEntry, 2>> metrics;
+  std::vector<MetricCovariance> covariances;
+  std::vector<std::string> notes;
+
+  std::string Place(const ArmEntry& arm, const Header& header) const {
+    return arm.row == 0 ? "row " + std::to_string(row) : header.Place(arm.row, arm.column);
+  }
+};
+
+struct Series {
+  // With no stages yet.
+  StageTable table;
+  std::vector<SeriesEntry> entries;
+};
+
+inline constexpr std::array<const char*, 2> kArmNames = {"control", "treatment"};
+
+// The groups of the control and of the treatment under one value of the stage column.
+using StageGroups = std::array<std::vector<const RowGroup*>, 2>;
+// For each column of numbers, the reading that holds.
+using ColumnReadings = std::map<std::size_t, std::size_t>;
+
+absl::StatusOr<Series> BuildSeries(const Tally& tally, const Layout& layout,
+                                   const ReadOptions& options);
+
+// Differences totals, repairs or merges what cannot stand, and numbers the stages.
+absl::StatusOr<StageTable> BuildStages(Series series, const Layout& layout,
+                                       const ReadOptions& options);
+
+}  // namespace rampart::data

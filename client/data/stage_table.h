@@ -1,0 +1,49 @@
+// What a file was found to hold.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "core/config/config.h"
+#include "core/model/stage_data.h"
+
+namespace rampart::data {
+
+struct FileMetric {
+  std::string name;
+  // As chosen, or kBinary where the file gives successes or a rate.
+  MetricKind kind = MetricKind::kContinuous;
+};
+
+struct FileStage {
+  // Rises from stage to stage, and by more than 1 only if the file numbers them so.
+  int stage = 0;
+  // The date or number as the file has it; empty without a stage column.
+  std::string label;
+  // The stage's own units, also when the file has totals. In the order of StageTable::metrics.
+  StageData data;
+  // Its period has not ended, so it may still grow.
+  bool open = false;
+  // Values that were repaired and rows that were merged into it.
+  std::vector<std::string> notes;
+};
+
+struct StageTable {
+  std::vector<FileMetric> metrics;
+  // At least one.
+  std::vector<FileStage> stages;
+  // Whether rows after the last stage were left out.
+  bool ends_early = false;
+  // What was assumed, skipped or left out.
+  std::vector<std::string> notes;
+  // Readings that may well be wrong, each with the options that settle it. They are shown with a
+  // summary, and stop anything that would act on it.
+  std::vector<std::string> doubts;
+
+  absl::Status RequireNoDoubts() const {
+    return doubts.empty() ? absl::OkStatus() : absl::InvalidArgumentError(doubts.front());
+  }
+};
+
+}  // namespace rampart::data

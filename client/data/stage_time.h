@@ -1,0 +1,30 @@
+// What a stage column may hold: numbers, dates and times.
+#pragma once
+
+#include <optional>
+#include <string_view>
+
+#include "absl/time/civil_time.h"
+#include "client/data/evidence.h"
+#include "client/data/options.h"
+
+namespace rampart::data {
+
+inline constexpr double kSecondsInDay = 86'400;
+
+struct StageTime {
+  // A number as it is, or a date in seconds since 1970. Without a year, it lies in 2000.
+  Value value;
+  // How long the period that starts there lasts; 0 for a number or an instant.
+  double seconds = 0;
+};
+
+// Takes 3, 1.5, Day 3, 2024-03-01, 1.03.2024, 3/1/24, 1 Mar 2024 and "Fri, Mar 1", with or without
+// a time of day. A date is moved to the start of its `period`, if there is one.
+std::optional<StageTime> ReadStageTime(std::string_view cell, DateOrder order, Period period);
+
+inline double SecondsSince1970(absl::CivilSecond time) {
+  return static_cast<double>(time - absl::CivilSecond());
+}
+
+}  // namespace rampart::data

@@ -1,0 +1,162 @@
+#include "client/data/summaries.h"
+
+#include <algorithm>
+
+#include "absl/strings/str_cat.h"
+#include "client/data/conventions.h"
+#include "client/data/number.h"
+#include "client/data/words.h"
+#include "core/base/status_macros.h"
+#include "core/base/text.h"
+#include "core/config/limits.h"
+
+namespace rampart::data {
+
+absl::StatusOr<SummaryReader> SummaryReader::Create(const std::vector<const SummaryRow*>& rows,
+                                                    const Layout& layout,
+                                                    const ReadOptions& options) {
+  SummaryReader reader(layout, options);
+  if (layout.metric) {
+    RAMPART_RETURN_IF_ERROR(reader.ChooseMetrics(rows));
+  } else {
+    for (const MetricLayout& metric : layout.metrics)
+      reader.AddMetric(metric, metric.choice.name, "");
+  }
+  if (reader.metrics_.size() > kMaxMetrics) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("there are more than ", kMaxMetrics, " metrics; choose with --metric"));
+  }
+  return reader;
+}
+
+absl::Status SummaryReader::ChooseMetrics(const std::vector<const SummaryRow*>& rows) {
+  const std::size_t column = *layout_->metric;
+  std::map<std::string, std::string> present;
+  for (const SummaryRow* row : rows) {
+    if (row->cells[column].empty()) return layout_->header.Problem(row->row, column, "it is empty");
+    present.emplace(LabelKey(row->cells[column]), CellText(row->cells[column]));
+  }
+  // Then the user has said which rows are meant, whatever the metric is called.
+  const bool picked = present.size() == 1 && layout_->metrics.size() == 1 &&
+                      std::any_of(layout_->filters.begin(), layout_->filters.end(),
+                                  [&](const Filter& filter) { return filter.column == column; });
+  for (const MetricLayout& metric : layout_->metrics) {
+    const MetricChoice& choice = metric.choice;
+    const std::string& source = choice.source.empty() ? choice.name : choice.source;
+    if (source.empty()) {
+      for (const auto& [key, name] : present) AddMetric(metric, name, key);
+    } else if (picked || present.contains(LabelKey(source))) {
+      AddMetric(metric, choice.name, picked ? present.begin()->first : LabelKey(source));
+    } else {
+      std::vector<std::string> names;
+      names.reserve(present.size());
+      for (const auto& [key, name] : present) names.push_back(name);
+      return absl::InvalidArgumentError(absl::StrCat(
+          "column ", Quote(layout_->header.name(column)), " has no metric ", Quote(source),
+          ", only ", ShownList(names), "; --metric NAME=SOURCE renames one"));
+    }
+  }
+  return absl::OkStatus();
+}
+
+void SummaryReader::AddMetric(const MetricLayout& metric, std::string name, std::string key) {
+  const StatisticColumns& columns = metric.summary.arms[0];
+  const bool has_spread = columns[kVariance] || columns[kDeviation] || columns[kStandardError] ||
+                          columns[kSumOfSquares];
+  const bool binary = !has_spread && (columns[kSuccesses] || columns[kRate]);
+  metrics_.push_back({{std::move(name), binary ? MetricKind::kBinary : metric.choice.kind},
+                      &metric.summary,
+                      std::move(key)});
+}
+
+std::vector<FileMetric> SummaryReader::metrics() const {
+  std::vector<FileMetric> metrics;
+  metrics.reserve(metrics_.size());
+  for (const Metric& metric : metrics_) metrics.push_back(metric.metric);
+  return metrics;
+}
+
+bool SummaryReader::Holds(const SummaryRow& row, const Metric& metric) const {
+  return !layout_->metric || LabelKey(row.cells[*layout_->metric]) == metric.key;
+}
+
+absl::Status SummaryReader::Examine(const std::vector<const SummaryRow*>& rows,
+                                    std::map<std::size_t, Evidence>& evidence,
+                                    std::set<std::size_t>& count_columns) const {
+  for (const Metric& metric : metrics_) {
+    std::map<std::size_t, Evidence> own;
+    for (const StatisticColumns& arm : metric.columns->arms) {
+      for (const Column& column : arm) {
+        if (column) own.try_emplace(*column);
+      }
+      count_columns.insert(*arm[kCount]);
+      if (arm[kSuccesses]) count_columns.insert(*arm[kSuccesses]);
+    }
+    for (const SummaryRow* row : rows) {
+      if (!Holds(*row, metric)) continue;
+      for (auto& [column, seen] : own) {
+        const std::string& cell = row->cells[column];
+        if (const std::optional<Value> value = ReadNumber(cell)) {
+          seen.See(*value, row->row, cell);
+        } else if (!IsMissing(cell)) {
+          return layout_->header.Problem(row->row, column, NotANumber(cell));
+        }
+      }
+    }
+    for (auto& [column, seen] : own) {
+      // Metrics that share a column share its decimal mark, but not its unit.
+      RAMPART_RETURN_IF_ERROR(CheckForms(seen, *layout_, column));
+      seen.forms = {};
+      evidence[column].Merge(seen);
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::Status SummaryReader::Read(const StageGroups& groups, const ColumnReadings& readings,
+                                 SeriesEntry& entry) const {
+  for (const Metric& metric : metrics_) {
+    std::array<ArmEntry, 2>& arms = entry.metrics.emplace_back();
+    for (const std::size_t arm : {0, 1}) {
+      const SummaryRow* earlier = nullptr;
+      for (const RowGroup* group : groups[arm]) {
+        for (const SummaryRow& row : group->summaries) {
+          if (!Holds(row, metric)) continue;
+          if (earlier != nullptr && !options_->merge_rows) return Repeated(*earlier, row, metric);
+          RAMPART_ASSIGN_OR_RETURN(
+              const ArmEntry part,
+              ReadArmSummary(row, metric.columns->arms[arm], metric.metric.kind, readings,
+                             layout_->header, *options_, entry.notes));
+          Moments merged = arms[arm].moments;
+          merged.Merge(part.moments);
+          // The first gap in any part is a gap in the whole.
+          if (arms[arm].gap == ArmEntry::kNoRow ||
+              (arms[arm].gap == ArmEntry::kNone && part.gap > ArmEntry::kNoRow)) {
+            arms[arm] = part;
+          }
+          if (earlier != nullptr) arms[arm].moments = merged;
+          earlier = &row;
+        }
+      }
+    }
+  }
+  return absl::OkStatus();
+}
+
+absl::Status SummaryReader::Repeated(const SummaryRow& earlier, const SummaryRow& later,
+                                     const Metric& metric) const {
+  std::vector<std::size_t> differing;
+  for (std::size_t column = 0; column < layout_->fewest_cells; ++column) {
+    const bool is_statistic = std::any_of(
+        metric.columns->arms.begin(), metric.columns->arms.end(),
+        [&](const auto& arm) { return std::count(arm.begin(), arm.end(), column) > 0; });
+    if (!is_statistic && earlier.cells[column] != later.cells[column]) differing.push_back(column);
+  }
+  return absl::InvalidArgumentError(absl::StrCat(
+      "rows ", earlier.row, " and ", later.row, " both summarize the same stage and arm",
+      differing.empty() ? "" : ", and differ in " + layout_->header.List(differing),
+      "; choose with --where or --stage-column, or give --merge-rows if they count different ",
+      "units", layout_->arm ? ", or --per-unit if each row is one unit" : ""));
+}
+
+}  // namespace rampart::data

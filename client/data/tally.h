@@ -1,0 +1,81 @@
+// What is kept of a run of rows. Tallies of consecutive runs merge into that of the file.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <map>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "client/data/evidence.h"
+#include "client/data/layout.h"
+#include "client/data/options.h"
+#include "core/stats/moments.h"
+
+namespace rampart::data {
+
+// Rows of one kind: how many, and the first.
+struct RowCount {
+  std::int64_t count = 0;
+  Sighting first;
+
+  void See(std::int64_t row, std::string_view cell) {
+    ++count;
+    first.See(row, cell);
+  }
+  void Merge(const RowCount& other) {
+    count += other.count;
+    first.Merge(other.first);
+  }
+};
+
+struct SummaryRow {
+  std::int64_t row = 0;
+  std::vector<std::string> cells;
+};
+
+// The rows of one arm in one stage.
+struct RowGroup {
+  // With the text of the stage cell.
+  RowCount rows;
+  double period_seconds = 0;
+
+  // Per-unit rows: each metric under both readings.
+  std::vector<std::array<Moments, 2>> outcomes;
+  std::vector<RowCount> empties;
+  // For covariances: the sum of each pair of metrics, in the order (0,1), (0,2), (1,2) and so on.
+  std::vector<std::array<Moments, 2>> pair_sums;
+
+  std::vector<SummaryRow> summaries;
+};
+
+struct Tally {
+  // By the stage's readings and the arm's LabelKey, which is empty in a wide table.
+  std::map<std::pair<Readings, std::string>, RowGroup> groups;
+  // By LabelKey. Where the options name both arms, it has the others too, but `groups` does not.
+  std::map<std::string, RowCount> arms;
+  // By column.
+  std::map<std::size_t, Evidence> evidence;
+  // For each filter, whether any cell equalled its value.
+  std::vector<bool> filter_value_seen;
+  RowCount filtered;
+  RowCount without_arm;
+  // Totals, comments and the like.
+  RowCount not_data;
+  std::size_t summary_bytes = 0;
+
+  // `later` follows this in the file. Fails once there are too many stages, arms or summaries.
+  absl::Status Merge(Tally later, const Layout& layout);
+};
+
+// `text` holds whole rows, from line `first_row`. Calls may run concurrently.
+absl::StatusOr<Tally> TallyRows(std::string_view text, std::int64_t first_row, const Layout& layout,
+                                const ReadOptions& options);
+
+inline constexpr std::size_t kMaxArmLabels = 1000;
+absl::Status TooManyArms(const Layout& layout, std::int64_t row);
+
+}  // namespace rampart::data

@@ -1,0 +1,201 @@
+// The loop over every row of a file.
+#include <algorithm>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/str_cat.h"
+#include "client/data/number.h"
+#include "client/data/row_selector.h"
+#include "client/data/stage_time.h"
+#include "client/data/tally.h"
+#include "client/data/words.h"
+#include "core/base/status_macros.h"
+
+namespace rampart::data {
+namespace {
+
+class RowTallier {
+ public:
+  RowTallier(const Layout& layout, const ReadOptions& options, Tally& tally)
+      : layout_(layout),
+        options_(options),
+        tally_(tally),
+        selector_(layout, options, tally),
+        period_(options.period == Period::kDetect && layout.per_unit ? Period::kDay
+                                                                     : options.period),
+        named_arms_{LabelKey(options.control), LabelKey(options.treatment)},
+        outcomes_(layout.metrics.size()) {
+    if (!layout.per_unit) return;
+    for (const MetricLayout& metric : layout.metrics) {
+      evidence_.push_back(&tally.evidence[metric.column]);
+    }
+  }
+
+  absl::Status Take(const Cells& cells, std::int64_t row) {
+    RAMPART_ASSIGN_OR_RETURN(const bool selected, selector_.Selects(cells, row));
+    if (!selected) return absl::OkStatus();
+
+    const std::string_view label = layout_.arm ? cells[*layout_.arm] : "";
+    Arm* arm = arms_.Find(label);
+    if (arm == nullptr) {
+      if (selector_.SkipIfNotData(cells, row)) return absl::OkStatus();
+      arm = arms_.Add(label, NewArm(label));
+      if (tally_.arms.size() > kMaxArmLabels) return TooManyArms(layout_, row);
+    }
+    if (arm->rows == &tally_.without_arm && selector_.SkipIfNotData(cells, row)) {
+      return absl::OkStatus();
+    }
+    arm->rows->See(row, label);
+    if (!arm->wanted) return absl::OkStatus();
+
+    const std::string_view stage = StageCell(cells);
+    RowGroup** group = arm->groups.Find(stage);
+    if (group == nullptr) {
+      if (selector_.SkipIfNotData(cells, row)) return absl::OkStatus();
+      RAMPART_ASSIGN_OR_RETURN(RowGroup* const found, FindGroup(stage, arm->key, row));
+      group = arm->groups.Add(stage, found);
+    }
+    (*group)->rows.See(row, stage);
+    if (layout_.per_unit) return AddUnit(cells, row, **group);
+    AddSummary(cells, row, **group);
+    return absl::OkStatus();
+  }
+
+ private:
+  struct Arm {
+    std::string key;
+    RowCount* rows = nullptr;
+    bool wanted = false;
+    // By stage cell.
+    CellCache<RowGroup*> groups;
+  };
+
+  Arm NewArm(std::string_view label) {
+    const std::string key = LabelKey(label);
+    const bool named = !key.empty() && (key == named_arms_[0] || key == named_arms_[1]);
+    // "none" is a usual name for a control.
+    if (layout_.arm && !named && key != "none" && IsMissing(label)) {
+      return {key, &tally_.without_arm, false};
+    }
+    const bool any = !layout_.arm || named_arms_[0].empty() || named_arms_[1].empty();
+    return {key, &tally_.arms[key], named || any};
+  }
+
+  // Of an ISO timestamp only the day, where that is all that counts, so that the cache works.
+  std::string_view StageCell(const Cells& cells) const {
+    constexpr std::size_t kDay = 10;
+    if (!layout_.stage) return "";
+    const std::string_view cell = cells[*layout_.stage];
+    const bool is_timestamp = cell.size() > kDay && cell[4] == '-' && cell[7] == '-' &&
+                              (cell[kDay] == 'T' || cell[kDay] == ' ');
+    const bool by_day = period_ == Period::kDay || period_ == Period::kWeek;
+    return is_timestamp && by_day ? cell.substr(0, kDay) : cell;
+  }
+
+  absl::StatusOr<StageTime> ReadStage(std::string_view cell, std::int64_t row) {
+    if (!layout_.stage) return StageTime();
+    const auto problem = [&](const char* cause) {
+      return layout_.header.Problem(row, *layout_.stage, absl::StrCat(Shown(cell), cause));
+    };
+    const std::optional<StageTime> time = ReadStageTime(cell, options_.date_order, period_);
+    if (!time) {
+      return problem(
+          " is neither a number nor a date, so it names no stage; see --stage-column, "
+          "--date-order and --one-stage");
+    }
+    const Form form = time->value.form;
+    if (options_.period != Period::kDetect && form < kDate) {
+      return problem(" is not a date, which --period needs");
+    }
+    if (options_.period == Period::kWeek && form == kDateWithoutYear) {
+      return problem(" has no year, which --period week needs");
+    }
+    tally_.evidence[*layout_.stage].See(time->value, row, cell);
+    return *time;
+  }
+
+  absl::StatusOr<RowGroup*> FindGroup(std::string_view stage, const std::string& arm,
+                                      std::int64_t row) {
+    RAMPART_ASSIGN_OR_RETURN(const StageTime time, ReadStage(stage, row));
+    RowGroup& group = tally_.groups[{time.value.readings, arm}];
+    group.period_seconds = time.seconds;
+    if (layout_.per_unit) {
+      const std::size_t metrics = layout_.metrics.size();
+      group.outcomes.resize(metrics);
+      group.empties.resize(metrics);
+      if (options_.covariances) group.pair_sums.resize(metrics * (metrics - 1) / 2);
+    }
+    return &group;
+  }
+
+  absl::Status AddUnit(const Cells& cells, std::int64_t row, RowGroup& group) {
+    for (std::size_t i = 0; i < outcomes_.size(); ++i) {
+      const MetricLayout& metric = layout_.metrics[i];
+      const std::string_view cell = cells[metric.column];
+      std::optional<Value> value = cell.empty() ? std::nullopt : ReadNumber(cell);
+      if (!value) {
+        if (!IsMissing(cell)) {
+          return layout_.header.Problem(row, metric.column, NotANumber(cell));
+        }
+        group.empties[i].See(row, cell);
+        outcomes_[i] = {0, 0};
+        if (options_.empty != EmptyOutcomes::kZero) continue;
+        value.emplace();
+      }
+      const auto [first, second] = outcomes_[i] = value->readings;
+      if (metric.choice.kind == MetricKind::kBinary && std::min(first, second) != 0 &&
+          std::min(first, second) != 1) {
+        return layout_.header.Problem(
+            row, metric.column,
+            absl::StrCat(Shown(cell), " is not 0 or 1, but the metric is binary"));
+      }
+      evidence_[i]->See(*value, row, cell);
+      group.outcomes[i][0].Add(first);
+      group.outcomes[i][1].Add(second);
+    }
+    if (!group.pair_sums.empty()) AddPairSums(group);
+    return absl::OkStatus();
+  }
+
+  void AddPairSums(RowGroup& group) const {
+    auto sums = group.pair_sums.begin();
+    for (std::size_t second = 1; second < outcomes_.size(); ++second) {
+      for (std::size_t first = 0; first < second; ++first, ++sums) {
+        (*sums)[0].Add(outcomes_[first][0] + outcomes_[second][0]);
+        (*sums)[1].Add(outcomes_[first][1] + outcomes_[second][1]);
+      }
+    }
+  }
+
+  void AddSummary(const Cells& cells, std::int64_t row, RowGroup& group) {
+    group.summaries.push_back({row, {cells.begin(), cells.end()}});
+    for (const std::string_view cell : cells)
+      tally_.summary_bytes += sizeof(std::string) + cell.size();
+  }
+
+  const Layout& layout_;
+  const ReadOptions& options_;
+  Tally& tally_;
+  RowSelector selector_;
+  Period period_;
+  std::array<std::string, 2> named_arms_;
+  CellCache<Arm> arms_;
+  // For each metric.
+  std::vector<Evidence*> evidence_;
+  std::vector<Readings> outcomes_;
+};
+
+}  // namespace
+
+absl::StatusOr<Tally> TallyRows(std::string_view text, std::int64_t first_row, const Layout& layout,
+                                const ReadOptions& options) {
+  Tally tally;
+  RowTallier tallier(layout, options, tally);
+  Cells cells;
+  for (RowReader reader(text, layout.delimiter, first_row); !reader.done();) {
+    RAMPART_RETURN_IF_ERROR(reader.Next(cells));
+    RAMPART_RETURN_IF_ERROR(tallier.Take(cells, reader.row()));
+  }
+  return tally;
+}
+
+}  // namespace rampart::data
