@@ -44,8 +44,7 @@ class RolloutPolicy final : public Policy {
 RolloutConfig SequentialStopSettings(RolloutConfig config) {
   config.general = {};
   config.returning_correlation = 0;
-  // The bounds are two-sided.
-  config.verdict_error_rate = 0.1;
+  config.verdict_error_rate = 0.05;
   for (MetricConfig& metric : config.metrics) metric.margin = 0;
   return config;
 }

@@ -20,8 +20,8 @@ std::optional<Interval> ConfidenceSequence::Bounds(double error_rate, double cor
   // Tuned to the first estimate, so that a broken release is caught at once. Later bounds pay for
   // that only by the root of a logarithm.
   const double tuning = first_variance_ / 2;
-  const double log_ratio = std::log1p(variance / tuning) - 2 * std::log(error_rate);
-  const double radius = std::sqrt((variance + tuning) * log_ratio);
+  const double odds = std::sqrt(1 + variance / tuning) / (2 * error_rate);
+  const double radius = std::sqrt(2 * (variance + tuning) * std::log1p(odds));
   return Interval{(weighted_sum_ - radius) / weight_, (weighted_sum_ + radius) / weight_};
 }
 

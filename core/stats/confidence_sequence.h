@@ -8,14 +8,14 @@
 
 namespace rampart {
 
-// Robbins's normal-mixture confidence sequence for the weighted average of noisy estimates. A
+// A one-sided normal-mixture confidence sequence for the weighted average of noisy estimates. A
 // value.
 class ConfidenceSequence {
  public:
   // `weight` and `variance` are above 0, and the weight must not depend on the estimate.
   void Add(double estimate, double variance, double weight);
 
-  // The chance that the true average ever leaves these bounds is at most `error_rate`.
+  // Each bound by itself is ever crossed by the true average with a chance of at most `error_rate`.
   // `correlation` is the largest between two estimates' errors. Empty before any estimate.
   std::optional<Interval> Bounds(double error_rate, double correlation) const;
 
