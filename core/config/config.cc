@@ -13,9 +13,10 @@ constexpr double kCoinVariance = 0.25;
 // The difference of two such priors has room for a release that wipes the metric out.
 Prior DefaultPrior(const MetricConfig& metric) {
   const double mean = metric.baseline_mean;
-  const double spread = metric.kind == MetricKind::kBinary
-                            ? kCoinVariance
-                            : std::max(metric.BaselineVariance(), mean * mean);
+  double spread = std::max(metric.BaselineVariance(), mean * mean);
+  // However rare an event has been, a broken release can bring it on every unit.
+  if (metric.kind == MetricKind::kBinary) spread = kCoinVariance;
+  if (metric.kind == MetricKind::kCount) spread = std::max(spread, kCoinVariance);
   return {.mean = mean, .variance = spread / 2};
 }
 

@@ -79,7 +79,7 @@ void DriftFilter::Advance(double step_variance, CohortState& cohort) {
 }
 
 double DriftFilter::Observe(const DriftStage& stage, CohortState& cohort) {
-  total_variance += stage.treated * (stage.noise.control + stage.noise.treatment);
+  total_variance += stage.treated * UnitGainVariance(stage.noise, stage.returning_correlation);
   const double log_likelihood =
       stage.difference ? LearnFromDifference(*stage.difference, stage, *this, cohort) : 0;
   AddEffectToTotal(stage.treated, *this, cohort);

@@ -19,6 +19,11 @@ struct DriftStage {
   double returning_correlation = 0;
 };
 
+// The variance of one treated unit's gain. A user's lasting traits are in both outcomes and cancel.
+inline double UnitGainVariance(const ArmVariances& noise, double returning_correlation) {
+  return (1 - returning_correlation) * (noise.control + noise.treatment);
+}
+
 // Where users stay in their arm, a fourth state: the arms' chance imbalance, in standard
 // deviations. It stands apart so that other rollouts need not store it.
 struct CohortState {

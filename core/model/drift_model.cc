@@ -38,6 +38,12 @@ double StepVariance(const MetricContext& context, std::size_t rate) {
   return kDriftRates[rate].step_variance * unit * unit;
 }
 
+// The ledger charges each stage as if its risk were new, but a lasting imbalance is the same risk
+// over again. Counting most of the declared correlation, not all, gives part of that back.
+double LastingPart(const MetricContext& context) {
+  return 0.85 * context.config.returning_correlation;
+}
+
 void Normalize(std::array<double, DriftModel::kRates>& weights) {
   const double sum = std::accumulate(weights.begin(), weights.end(), 0.0);
   for (double& weight : weights) weight /= sum;
@@ -74,7 +80,7 @@ void DriftModel::Observe(const MetricContext& context, const MetricSample& sampl
 
   DriftStage stage{.treated = sample.treatment.count(),
                    .noise = variances_.Estimate(metric),
-                   .returning_correlation = context.config.returning_correlation};
+                   .returning_correlation = LastingPart(context)};
   if (sample.HasBothArms()) {
     stage.difference = metric.GainSign() * (sample.treatment.mean() - sample.control.mean());
     stage.difference_variance = DifferenceVariance(stage.noise, sample);
@@ -123,19 +129,19 @@ void DriftModel::Reweigh(const std::array<double, kRates>& log_likelihoods) {
 }
 
 Forecast DriftModel::ForecastNextStage(const MetricContext& context) const {
-  const ArmVariances noise = variances_.Estimate(context.metric());
+  const double unit_variance =
+      UnitGainVariance(variances_.Estimate(context.metric()), LastingPart(context));
   Forecast forecast;
   for (std::size_t rate = 0; rate < kRates; ++rate) {
     DriftFilter next = filters_[rate];
     CohortState unused;
     if (treated_yet_) next.Advance(StepVariance(context, rate), unused);
-    forecast.components.push_back(
-        {.weight = weights_[rate],
-         .mean0 = next.total,
-         .mean1 = next.effect,
-         .variance0 = next.total_variance,
-         .variance1 = 2 * next.effect_with_total + noise.control + noise.treatment,
-         .variance2 = next.effect_variance});
+    forecast.components.push_back({.weight = weights_[rate],
+                                   .mean0 = next.total,
+                                   .mean1 = next.effect,
+                                   .variance0 = next.total_variance,
+                                   .variance1 = 2 * next.effect_with_total + unit_variance,
+                                   .variance2 = next.effect_variance});
   }
   return forecast;
 }

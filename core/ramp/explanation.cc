@@ -47,13 +47,14 @@ std::string WhyNoShare(const NextStage& next, const Recommendation& advice) {
                         ", so update the schedule or end the rollout");
   }
   const std::string problem =
-      advice.safe_units > 0
-          ? absl::StrCat("the ", advice.limiting_metric,
-                         " budget can't pay for the smallest step of ",
-                         FormatPercent(SmallestStep(config)), ", only for ",
-                         FormatPercent(static_cast<double>(advice.safe_units) /
-                                       static_cast<double>(advice.population)))
-          : absl::StrCat("the ", advice.limiting_metric, " budget can't pay for a single unit");
+      advice.safe_units > 0 ? absl::StrCat("the ", advice.limiting_metric,
+                                           " budget can't pay for the smallest step of ",
+                                           FormatPercent(SmallestStep(config)), ", only for ",
+                                           FormatPercent(static_cast<double>(advice.safe_units) /
+                                                         static_cast<double>(advice.population)))
+                            : absl::StrCat("the ", advice.limiting_metric,
+                                           " budget can't pay for a single unit at a ",
+                                           FormatPercent(advice.stage_allowance), " risk");
   if (const std::optional<int> later = next.NextRationWithRoom()) {
     return absl::StrCat(problem, " under this stage's ration, but stage ", *later,
                         "'s ration has room, so record control-only stages until then");

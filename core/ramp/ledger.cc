@@ -27,7 +27,7 @@ double InfiniteScheduleScale(double tolerance) {
     const double middle = (low + high) / 2;
     (OneMinusSinc(middle) <= tolerance ? low : high) = middle;
   }
-  return low / std::numbers::pi;
+  return std::min(low / std::numbers::pi, 1 - 1e-12);
 }
 
 // What a schedule would charge at the most over all stages after `recorded_stages`.

@@ -126,6 +126,19 @@ std::vector<Scenario> PaperOverrunScenarios() {
   return scenarios;
 }
 
+Scenario WithRationedBudget(Scenario scenario, double ration, int stages) {
+  scenario.config.metrics[0].stage_budgets.assign(stages, ration);
+  return scenario;
+}
+
+Scenario WithRationedTolerance(Scenario scenario) {
+  scenario.config.risk_tolerance = 0.01;
+  scenario.config.tolerance_schedule = ToleranceSchedule::kExplicit;
+  scenario.config.stage_tolerances.assign(kTextbookStages / 2, 0.0001);
+  scenario.config.stage_tolerances.resize(kTextbookStages, 0.0019);
+  return scenario;
+}
+
 Scenario WithBanditPrior(Scenario scenario) {
   for (MetricConfig& metric : scenario.config.metrics) {
     metric.control_prior = {.mean = 0, .variance = 0.05};

@@ -24,6 +24,11 @@ Scenario AsInThePaper(Scenario scenario);
 // norm, corr, bern, fat and dec of the paper's Figure 2, under its own settings.
 std::vector<Scenario> PaperOverrunScenarios();
 
+// The two ways in which its Figure 1 holds something back: a ration for the first stages, or most
+// of a 1% tolerance for the last five of ten.
+Scenario WithRationedBudget(Scenario scenario, double ration, int stages);
+Scenario WithRationedTolerance(Scenario scenario);
+
 // The scenario as the paper gives it to Thompson sampling, whose prior expects harm so that the
 // bandit can start small.
 Scenario WithBanditPrior(Scenario scenario);

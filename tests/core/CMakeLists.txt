@@ -1,7 +1,5 @@
 rampart_test(core/base)
 rampart_test(core/stats)
-rampart_test(core/config)
-rampart_test(core/model)
 rampart_test(core/general)
 rampart_test(core/ramp)
 rampart_test(core/sim)

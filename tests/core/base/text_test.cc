@@ -1,0 +1,36 @@
+#include "core/base/text.h"
+
+#include <gmock/gmock.h>
+
+#include "core/base/field_checks.h"
+
+namespace rampart {
+namespace {
+
+TEST(FormatNumber, KeepsThreeDigitsOrGroupsThousands) {
+  EXPECT_EQ(FormatNumber(0.012345), "0.0123");
+  EXPECT_EQ(FormatNumber(-0.0), "0");
+  EXPECT_EQ(FormatNumber(999.7), "1,000");
+  EXPECT_EQ(FormatNumber(-1234567.8), "-1,234,568");
+  EXPECT_EQ(FormatNumber(2e30), "2e+30");
+  EXPECT_EQ(FormatPercent(0.026), "2.6%");
+}
+
+TEST(Quote, EscapesControlCharactersAndQuotes) {
+  EXPECT_EQ(Quote("a\n\x1b\"é"), "\"a\\n\\x1b\\\"é\"");
+}
+
+TEST(Quote, CutsLongTextBetweenCharacters) {
+  std::string text = "x";
+  for (int i = 0; i < 200; ++i) text += "é";
+  EXPECT_THAT(Quote(text), testing::EndsWith("é...\""));
+  EXPECT_LT(Quote(text).size(), 170);
+}
+
+TEST(Field, SpellsItsPath) {
+  EXPECT_EQ((Field("metrics").Named("orders") / "stage_budgets")[2].Path(),
+            "metrics[\"orders\"].stage_budgets[2]");
+}
+
+}  // namespace
+}  // namespace rampart
