@@ -114,6 +114,7 @@ void Committer::SaveBeforeClosing() {
 
 void Committer::Commit(Writes writes) {
   const absl::Time start = absl::Now();
+  const bool snapshots_only = writes.empty();
   Batch batch;
   const absl::Status outcome = Transact(std::move(writes), batch);
   if (outcome.ok()) {
@@ -122,9 +123,13 @@ void Committer::Commit(Writes writes) {
     for (const std::unique_ptr<Write>& write : batch.accepted) changes.push_back(&*write->plan());
     mirror_.Publish(changes);
   }
+  CountSnapshotStep(outcome);
+  if (snapshots_only) return;
   // A transaction that wrote nothing does not show that writing works.
-  if (!outcome.ok() || !batch.accepted.empty()) health_.Set(outcome);
-  CountTransaction(outcome, batch.accepted.size(), absl::Now() - start);
+  if (!outcome.ok() || !batch.accepted.empty()) {
+    health_.Set(outcome);
+    CountCommit(outcome, batch.accepted.size(), absl::Now() - start);
+  }
 
   for (const auto& [write, answer] : batch.answered) write->Finish(answer);
   for (auto& [write, current] : batch.slow) PlanSlowly(std::move(write), std::move(current));
@@ -197,19 +202,23 @@ void Committer::SettleFailure(Writes accepted, const absl::Status& failure) {
   Requeue(std::move(again));
 }
 
-void Committer::CountTransaction(const absl::Status& outcome, std::size_t entries,
-                                 absl::Duration time) {
+void Committer::CountSnapshotStep(const absl::Status& outcome) {
   const Snapshotter::Step step = snapshotter_.OnTransactionEnd(outcome);
+  if (step == Snapshotter::Step::kNone) return;
+  snapshot_health_.Set(outcome);
   const std::lock_guard lock(mutex_);
-  if (step == Snapshotter::Step::kRoundFinished) ++stats_.snapshots;
-  if (step == Snapshotter::Step::kRoundFailed) ++stats_.failed_snapshots;
+  ++(step == Snapshotter::Step::kRoundFinished ? stats_.snapshots : stats_.failed_snapshots);
+}
+
+void Committer::CountCommit(const absl::Status& outcome, std::size_t entries, absl::Duration time) {
+  const std::lock_guard lock(mutex_);
   if (!outcome.ok()) {
     ++stats_.failed_commits;
-  } else if (entries > 0) {
-    ++stats_.commits;
-    stats_.committed_entries += entries;
-    stats_.commit_seconds += absl::ToDoubleSeconds(time);
+    return;
   }
+  ++stats_.commits;
+  stats_.committed_entries += entries;
+  stats_.commit_seconds += absl::ToDoubleSeconds(time);
 }
 
 void Committer::PlanSlowly(std::unique_ptr<Write> write, ExperimentPtr current) {
@@ -221,9 +230,12 @@ void Committer::PlanSlowly(std::unique_ptr<Write> write, ExperimentPtr current) 
     if (!should_stop() && mirror_.table().Find(slow.id()) == current) {
       slow.Plan(current, should_stop);
     }
-    if (closing_ && !(slow.IsPlannedFor(current) && slow.plan().ok())) {
-      std::exchange(*held, nullptr)->Finish(absl::UnavailableError("the server is shutting down"));
+    const bool planned = slow.IsPlannedFor(current);
+    absl::Status refusal = planned ? slow.plan().status() : absl::OkStatus();
+    if (closing_ && (!planned || absl::IsDeadlineExceeded(refusal))) {
+      refusal = absl::UnavailableError("the server is shutting down");
     }
+    if (!refusal.ok()) std::exchange(*held, nullptr)->Finish(refusal);
     const std::lock_guard lock(mutex_);
     if (*held) queue_.push_back(std::move(*held));
     --planning_;

@@ -50,7 +50,8 @@ class Committer {
   absl::Status Transact(Writes writes, Batch& batch);
   absl::StatusOr<WriteStart> BeginAndCatchUp();
   void SettleFailure(Writes accepted, const absl::Status& failure);
-  void CountTransaction(const absl::Status& outcome, std::size_t entries, absl::Duration time);
+  void CountSnapshotStep(const absl::Status& outcome);
+  void CountCommit(const absl::Status& outcome, std::size_t entries, absl::Duration time);
 
   void PlanSlowly(std::unique_ptr<Write> write, ExperimentPtr current);
   // To the front of the queue, whatever its length.
@@ -61,6 +62,8 @@ class Committer {
   Mirror& mirror_;
   const Health& reachable_;
   Health health_{"writing to the store"};
+  // Only for the log: a server can do without new snapshots.
+  Health snapshot_health_{"taking snapshots"};
 
   // For the commit thread only.
   Store store_;

@@ -24,14 +24,16 @@ absl::Status Mirror::Load(Store& store) {
 
   std::vector<std::string> changed;
   std::unique_lock lock(mutex_);
-  for (const ExperimentPtr& old : table_.List("", "", table_.size())) {
-    table_.Remove(old->id);
-    changed.push_back(old->id);
-  }
+  const std::vector<ExperimentPtr> former = table_.List("", "", table_.size());
   for (const auto& [origin, state] : recovered.experiments) {
     Summarize(*state);
     table_.Put(state);
     if (progress_.loads > 0) changed.push_back(state->id);
+  }
+  for (const ExperimentPtr& state : former) {
+    if (table_.Find(state->id) != state) continue;
+    table_.Remove(state->id);
+    changed.push_back(state->id);
   }
   unsaved_.clear();
   // No other replica's checkpoint mends a damaged snapshot.

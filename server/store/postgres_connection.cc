@@ -162,9 +162,11 @@ class PostgresConnection final : public SqlConnection {
     // An idle connection has something to read only when the server has said goodbye.
     if (connection_ && !AwaitSocket(POLLIN, absl::ZeroDuration())) return absl::OkStatus();
     // The URL comes last and overrides the rest. A standby would give stale answers.
-    const std::array<const char*, 5> keywords = {"connect_timeout", "fallback_application_name",
-                                                 "target_session_attrs", "dbname", nullptr};
-    const std::array<const char*, 5> values = {"2", "rampartd", "primary", url_.c_str(), nullptr};
+    const std::array<const char*, 6> keywords = {
+        "connect_timeout",      "keepalives_idle", "fallback_application_name",
+        "target_session_attrs", "dbname",          nullptr};
+    const std::array<const char*, 6> values = {"2",       "30",         "rampartd",
+                                               "primary", url_.c_str(), nullptr};
     prepared_.clear();
     connection_.reset(PQconnectdbParams(keywords.data(), values.data(), /*expand_dbname=*/1));
     PGconn* connection = connection_.get();
@@ -210,7 +212,10 @@ class PostgresConnection final : public SqlConnection {
       }
     }
     RAMPART_ASSIGN_OR_RETURN(const PostgresResult end, NextResult());
-    return PQresultStatus(end.get()) == PGRES_PIPELINE_SYNC ? absl::OkStatus() : LastError();
+    // A lost connection must fail here, or the rest of a transaction would go to a new one.
+    const bool in_step = PQresultStatus(end.get()) == PGRES_PIPELINE_SYNC &&
+                         PQstatus(connection_.get()) == CONNECTION_OK;
+    return in_step ? absl::OkStatus() : LastError();
   }
 
   // Skips the null that ends the results of the statement before.

@@ -292,6 +292,10 @@ void Store::Rollback() {
 absl::Status Store::ProbeWrite() {
   for (const std::string& filler : {std::string(kProbeBytes, '.'), std::string()}) {
     sql_->Begin(TransactionKind::kWrite);
+    if (const absl::Status usable = ReadCheckpoint().status(); !usable.ok()) {
+      Rollback();
+      return usable;
+    }
     sql_->Send("UPDATE rampart_store SET filler = $1", {filler});
     RAMPART_RETURN_IF_ERROR(Commit());
   }
