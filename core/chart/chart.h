@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "core/chart/html.h"
@@ -22,6 +23,9 @@ enum class Color { kBlue, kOrange, kGreen, kPurple, kSky, kRed, kGrey };
 inline Color ColorAt(std::size_t index) {
   return static_cast<Color>(index % (static_cast<std::size_t>(Color::kGrey) + 1));
 }
+
+// The colour's class in the stylesheet.
+std::string_view ColorClass(Color color);
 
 enum class Unit {
   kNumber,

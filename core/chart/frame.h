@@ -16,8 +16,6 @@ namespace rampart::chart {
 // With at most two decimals.
 std::string Coordinate(double percent);
 
-std::string_view ColorClass(Color color);
-
 // An entry of a legend; nothing for an empty label. `shape` is "line", "line dashed" or "area".
 Html LegendKey(std::string_view label, Color color, std::string_view shape);
 Html LegendKeys(std::span<const Reference> references);

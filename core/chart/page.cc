@@ -7,14 +7,14 @@ constexpr char kStylesheet[] = R"css(
 :root {
   color-scheme: light dark;
   --page: #f5f6f8; --card: #fff; --ink: #1a2029; --muted: #5a6472; --rule: #e2e5ea;
-  --axis: #98a1ae; --track: #eef0f4;
+  --axis: #98a1ae; --track: #f0f2f5; --shade: 0.16;
   --blue: #0072b2; --orange: #d98e00; --green: #008a64; --purple: #b85c93; --sky: #3fa5df;
   --red: #c94a00; --grey: #6b7583;
 }
 @media screen and (prefers-color-scheme: dark) {
   :root {
     --page: #0f1319; --card: #181e27; --ink: #e6eaf0; --muted: #9ba6b5; --rule: #2a323f;
-    --axis: #5f6b7c; --track: #222a36;
+    --axis: #5f6b7c; --track: #222a36; --shade: 0.24;
     --blue: #4da3ec; --orange: #f0b429; --green: #2fc79b; --purple: #dd93be; --sky: #a5dcf7;
     --red: #ff7d4d; --grey: #98a3b3;
   }
@@ -91,15 +91,16 @@ path.line {
   vector-effect: non-scaling-stroke;
 }
 path.dashed { stroke-dasharray: 5 5; }
-.band { fill: var(--tone); opacity: 0.16; }
+.band { fill: var(--tone); opacity: var(--shade); }
 .bar { fill: var(--tone); }
 .dot { fill: var(--tone); stroke: var(--tone); stroke-width: 1.5; }
 .dot.hollow { fill: var(--card); }
 .track { fill: var(--track); }
 .whisker { stroke: var(--ink); stroke-width: 1.5; }
 .interval { stroke: var(--tone); stroke-width: 4; stroke-linecap: round; }
-.rows { padding: 0 12px; }
-.row { height: 26px; }
+.rows { padding: 4px 14px 0; }
+.row { height: 22px; }
+.tall .row { height: 52px; }
 .row-label {
   display: flex; flex-wrap: wrap; justify-content: space-between; gap: 0 12px; margin: 12px 0 3px;
   font-size: 13px;
@@ -111,7 +112,7 @@ path.dashed { stroke-dasharray: 5 5; }
 .key { display: inline-block; width: 18px; margin-right: 6px; vertical-align: middle; }
 .key.line { border-top: 2px solid var(--tone); }
 .key.dashed { border-top-style: dashed; }
-.key.area { height: 12px; background: var(--tone); opacity: 0.2; }
+.key.area { height: 12px; background: var(--tone); opacity: var(--shade); }
 .meter { display: block; width: 100%; height: 5px; border-radius: 3px; background: var(--track); fill: var(--tone); }
 )css";
 

@@ -11,8 +11,7 @@ namespace rampart::chart {
 namespace {
 
 // Covers zero, the rows and the references.
-Scale RowScale(const std::vector<Row>& rows, const std::vector<Reference>& references,
-               const Axis& axis) {
+Extent RowExtent(const std::vector<Row>& rows, const std::vector<Reference>& references) {
   Extent extent;
   extent.Add(0);
   for (const Row& row : rows) {
@@ -20,7 +19,7 @@ Scale RowScale(const std::vector<Row>& rows, const std::vector<Reference>& refer
     extent.Add(row.interval);
   }
   for (const Reference& reference : references) extent.Add(reference.value);
-  return {extent, axis};
+  return extent;
 }
 
 // From one percentage of the width to another, in either order.
@@ -49,14 +48,14 @@ Html LabelledRow(const Row& row, Unit unit, const Html& marks) {
       ColorClass(row.color), marks);
 }
 
-Html RowsWithAxis(const Html& rows, const Scale& x, const Axis& axis) {
-  return Markup("<div class='rows'>{}{}</div>", rows, BottomAxis(x, axis.label));
+Html RowsWithAxis(std::string_view classes, const Html& rows, const Scale& x, const Axis& axis) {
+  return Markup("<div class='{}'>{}{}</div>", classes, rows, BottomAxis(x, axis.label));
 }
 
 }  // namespace
 
 Html Render(const BarChart& chart) {
-  const Scale x = RowScale(chart.rows, chart.references, chart.x);
+  const Scale x(RowExtent(chart.rows, chart.references), chart.x);
   Html rows;
   for (const Row& row : chart.rows) {
     Html marks = Span("track", 0, 100, 15, 70);
@@ -65,17 +64,19 @@ Html Render(const BarChart& chart) {
     marks += VerticalReferences(chart.references, x);
     rows += LabelledRow(row, chart.x.unit, marks);
   }
-  return Figure(chart.title, chart.note, RowsWithAxis(rows, x, chart.x),
+  return Figure(chart.title, chart.note, RowsWithAxis("rows", rows, x, chart.x),
                 LegendKeys(chart.references));
 }
 
 Html Render(const MarginChart& chart) {
   const std::vector<Reference> margin{
       {"Margin " + FormatValue(chart.margin, chart.x.unit), chart.margin, Color::kRed}};
-  // Some of the harmful side always shows.
-  Axis axis = chart.x;
-  axis.include.push_back(chart.margin * 1.25);
-  const Scale x = RowScale(chart.rows, margin, axis);
+  Extent extent = RowExtent(chart.rows, margin);
+  // Some of each side always shows.
+  const Interval range = extent.range();
+  const double room = (range.upper - range.lower) / 25;
+  extent.Add(Interval{range.lower - room, range.upper + room});
+  const Scale x(extent, chart.x);
   Html backdrop = Span("track", 0, 100, 0, 100);
   if (std::isfinite(chart.margin)) {
     backdrop += Span("band red", x.Percent(chart.margin), chart.harm_is_above ? 100 : 0, 0, 100);
@@ -95,7 +96,7 @@ Html Render(const MarginChart& chart) {
   }
   Html legend = LegendKeys(margin);
   legend += LegendKey("Worse than the margin", Color::kRed, "area");
-  return Figure(chart.title, chart.note, RowsWithAxis(rows, x, chart.x), legend);
+  return Figure(chart.title, chart.note, RowsWithAxis("rows tall", rows, x, chart.x), legend);
 }
 
 }  // namespace rampart::chart

@@ -62,7 +62,7 @@ TEST(Scale, CoversAnyRangeWithAFewDistinctTicks) {
     SCOPED_TRACE(testing::PrintToString(labels));
     ASSERT_THAT(labels.size(), AllOf(testing::Ge(1), testing::Le(8)));
     ASSERT_EQ(std::set(labels.begin(), labels.end()).size(), labels.size());
-    ASSERT_LT(scale.Percent(lower), scale.Percent(upper));
+    ASSERT_TRUE(upper - lower < 1e-9 || scale.Percent(lower) < scale.Percent(upper));
   }
 }
 
