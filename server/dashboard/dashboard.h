@@ -6,7 +6,8 @@
 
 namespace rampart::server {
 
-// `registry` must outlive the routes.
+// `registry` must outlive the routes. They own a thread, which answers the requests that wait and
+// ends when the last of them is destroyed.
 void AddDashboardRoutes(Registry& registry, Routes& routes);
 
 }  // namespace rampart::server

@@ -1,0 +1,16 @@
+// One rollout's page: what to do now and why, then how it came to that.
+#pragma once
+
+#include <string>
+
+#include "server/dashboard/layout.h"
+#include "server/dashboard/timeline.h"
+
+namespace rampart::server::dashboard {
+
+// The page's version, known without reading the history.
+std::string RolloutVersion(const ExperimentState& state);
+
+Page RolloutPage(const Timeline& timeline);
+
+}  // namespace rampart::server::dashboard
