@@ -85,6 +85,15 @@ std::string BudgetLeftText(double fraction) {
   return fraction > 1 ? "100% + gain" : FormatPercent(fraction);
 }
 
+std::string BudgetLeftInUnits(const MetricBudget& metric) {
+  const std::string budget = FormatNumber(metric.budget);
+  if (metric.remaining < 0) return absl::StrCat(FormatNumber(-metric.remaining), " over ", budget);
+  if (metric.remaining <= metric.budget)
+    return absl::StrCat(FormatNumber(metric.remaining), " of ", budget);
+  return absl::StrCat("All ", budget, " and a gain of ",
+                      FormatNumber(metric.remaining - metric.budget));
+}
+
 Html RemainderMeter(double fraction) {
   const Color color = fraction < 0.2   ? Color::kRed
                       : fraction < 0.5 ? Color::kOrange

@@ -58,6 +58,7 @@ Html VerdictBadge(Verdict verdict);
 
 // The part of a budget that is left, in a few characters: a gain and an overrun are named.
 std::string BudgetLeftText(double fraction);
+std::string BudgetLeftInUnits(const MetricBudget& metric);
 Html RemainderMeter(double fraction);
 
 // A probability, without the digits of a negligible one.

@@ -46,9 +46,8 @@ Html BurnDownChart(const Timeline& timeline, std::size_t index) {
   const MetricBudget& now = state.budget.metrics[index];
   chart::LineChart burn_down{
       .title = "Budget left",
-      .note =
-          absl::StrCat(FormatNumber(now.remaining), " of ", FormatNumber(now.budget),
-                       ". Chance of an overrun so far: ", ChanceText(now.overrun_probability), "."),
+      .note = absl::StrCat(BudgetLeftInUnits(now),
+                           ". Chance of an overrun: ", ChanceText(now.overrun_probability), "."),
       .x = StageAxis(state, 0),
       .series = {{"Estimate with 95% interval", timeline.budget_left[index]}},
       .references = {{"All spent", 0, Color::kRed}},

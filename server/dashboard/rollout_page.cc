@@ -81,8 +81,7 @@ Html BudgetTile(const ExperimentState& state) {
   const double left = state.budget.RemainingFraction();
   const std::string_view name = state.rollout.config().GuardrailAt(least - metrics.begin()).name;
   return Tile("Budget left", BudgetLeftText(left), RemainderMeter(left),
-              absl::StrCat(FormatNumber(least->remaining), " of ", FormatNumber(least->budget),
-                           " for ", ToAbsl(name)));
+              absl::StrCat(BudgetLeftInUnits(*least), " for ", ToAbsl(name)));
 }
 
 Html Tiles(const ExperimentState& state) {

@@ -2,6 +2,8 @@
 // read token if there is one, and swaps in the new <main>. It builds no markup of its own.
 
 const REFRESH_MS = 2000;
+/** A tab in the background still shows the verdict in its title. */
+const BACKGROUND_REFRESH_MS = 30000;
 const TIMEOUT_MS = 15000;
 const TYPING_PAUSE_MS = 150;
 const TOKEN_KEY = "rampart-token";
@@ -115,7 +117,7 @@ async function refresh() {
   showLocalTimes();
   // A page that costs the server more is asked for less often.
   const pause = Math.min(TIMEOUT_MS, Math.max(REFRESH_MS, 5 * (performance.now() - started)));
-  if (!document.hidden) refreshAfter(pause);
+  refreshAfter(document.hidden ? BACKGROUND_REFRESH_MS : pause);
 }
 
 /** @param {number} milliseconds */

@@ -114,7 +114,7 @@ TEST(BarChart, ANegativeBarEndsAtZero) {
 }
 
 TEST(MarginChart, ShadesTheHarmfulSide) {
-  MarginChart chart{.rows = {{"a", 0, Interval{-2, 2}}}, .margin = -1};
+  MarginChart chart{.rows = {{"a", 0, Interval{-1.5, 1.5}}}, .margin = -1};
   EXPECT_THAT(Render(chart).str(), HasSubstr("'band red' x='0%' width='25%'"));
   chart.margin = 1;
   chart.harm_is_above = true;
