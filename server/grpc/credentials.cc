@@ -43,9 +43,10 @@ class RotatingCredentials final : public grpc::ServerCredentials {
       return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
     }
     const grpc_ssl_pem_key_cert_pair pair{latest->key.c_str(), latest->chain.c_str()};
-    const std::string& authorities = latest->client_authorities;
-    config = grpc_ssl_server_certificate_config_create(
-        authorities.empty() ? nullptr : authorities.c_str(), &pair, 1);
+    // gRPC aborts without roots, even when it asks clients for no certificate.
+    const std::string& roots =
+        access_.requires_client_certificate() ? latest->client_authorities : latest->chain;
+    config = grpc_ssl_server_certificate_config_create(roots.c_str(), &pair, 1);
     return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
   }
 

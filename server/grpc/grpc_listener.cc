@@ -10,6 +10,7 @@
 
 #include <chrono>
 #include <future>
+#include <map>
 #include <string>
 #include <utility>
 
@@ -62,33 +63,36 @@ std::string CommonNameOf(const CallbackServerContext& context) {
   return names.empty() ? "" : std::string(names[0].data(), names[0].size());
 }
 
-// Binds the table as generated code binds raw callback methods. Taking bytes lets the token be
-// checked before anything is parsed, and a malformed request get a proper answer.
+// One service of the table, bound as generated code binds raw callback methods. Taking bytes lets
+// the token be checked before anything is parsed, and a malformed request get a proper answer.
 class TableService final : public grpc::Service {
  public:
-  TableService(Api& api, const Access& access, Streams& streams) : api_(api), access_(access) {
+  TableService(Api& api, const Access& access, Streams& streams)
+      : api_(api), access_(access), streams_(streams) {}
+
+  void Bind(const Method& method) {
     namespace internal = grpc::internal;
-    int index = 0;
-    for (const Method& method : api.methods()) {
-      AddMethod(new internal::RpcServiceMethod(
-          method.path.c_str(),
-          method.open ? internal::RpcMethod::SERVER_STREAMING : internal::RpcMethod::NORMAL_RPC,
-          nullptr));
-      if (method.open) {
-        MarkMethodRawCallback(
-            index++, new internal::CallbackServerStreamingHandler<ByteBuffer, ByteBuffer>(
-                         [&streams, &method](CallbackServerContext* context, const ByteBuffer* in) {
-                           return streams.Open(method, *context, *in);
-                         }));
-      } else {
-        MarkMethodRawCallback(index++,
-                              new internal::CallbackUnaryHandler<ByteBuffer, ByteBuffer>(
-                                  std::bind_front(&TableService::Serve, this, std::cref(method))));
-      }
+    if (method.open) {
+      Bind(method, internal::RpcMethod::SERVER_STREAMING,
+           new internal::CallbackServerStreamingHandler<ByteBuffer, ByteBuffer>(
+               [this, &method](CallbackServerContext* context, const ByteBuffer* request) {
+                 return streams_.Open(method, *context, *request);
+               }));
+    } else {
+      Bind(method, internal::RpcMethod::NORMAL_RPC,
+           new internal::CallbackUnaryHandler<ByteBuffer, ByteBuffer>(
+               std::bind_front(&TableService::Serve, this, std::cref(method))));
     }
   }
 
  private:
+  // gRPC owns the method and its handler.
+  void Bind(const Method& method, grpc::internal::RpcMethod::RpcType type,
+            grpc::internal::MethodHandler* handler) {
+    AddMethod(new grpc::internal::RpcServiceMethod(method.path.c_str(), type, nullptr));
+    MarkMethodRawCallback(bound_++, handler);
+  }
+
   grpc::ServerUnaryReactor* Serve(const Method& method, CallbackServerContext* context,
                                   const ByteBuffer* request, ByteBuffer* response) {
     const auto call = std::make_shared<GrpcCall>(method, *context, *request, *response);
@@ -111,6 +115,8 @@ class TableService final : public grpc::Service {
 
   Api& api_;
   const Access& access_;
+  Streams& streams_;
+  int bound_ = 0;
 };
 
 void SetLimits(grpc::ServerBuilder& builder) {
@@ -137,10 +143,12 @@ void LogForGrpc(gpr_log_func_args* event) {
 class RunningGrpcListener final : public GrpcListener {
  public:
   RunningGrpcListener(Api& api, const Access& access)
-      : api_(api),
-        credentials_(ServerCredentialsFor(access)),
-        streams_(access),
-        service_(api, access, streams_) {}
+      : api_(api), credentials_(ServerCredentialsFor(access)), streams_(access) {
+    for (const Method& method : api.methods()) {
+      const std::string& name = method.descriptor->service()->full_name();
+      services_.try_emplace(name, api, access, streams_).first->second.Bind(method);
+    }
+  }
 
   ~RunningGrpcListener() override {
     if (!server_) return;
@@ -163,7 +171,7 @@ class RunningGrpcListener final : public GrpcListener {
     grpc::ServerBuilder builder;
     int port = 0;
     builder.AddListeningPort(address.ToString(), credentials_, &port);
-    builder.RegisterService(&service_);
+    for (auto& [name, service] : services_) builder.RegisterService(&service);
     SetLimits(builder);
     server_ = builder.BuildAndStart();
     if (!server_) {
@@ -182,7 +190,7 @@ class RunningGrpcListener final : public GrpcListener {
   Address address_;
   std::shared_ptr<grpc::ServerCredentials> credentials_;
   Streams streams_;
-  TableService service_;
+  std::map<std::string, TableService> services_;
   std::unique_ptr<grpc::Server> server_;
 };
 

@@ -9,6 +9,7 @@
 #include "absl/strings/str_cat.h"
 #include "core/base/status_macros.h"
 #include "server/grpc/wire.h"
+#include "server/rpc/api.h"
 
 namespace rampart::server {
 
@@ -75,6 +76,7 @@ class Streams::Stream final : public grpc::ServerWriteReactor<grpc::ByteBuffer> 
   }
 
   absl::Status OpenFeed() {
+    RAMPART_RETURN_IF_ERROR(CheckOpenRequestSize(method_.role, request_.Length()));
     ticket_ = (method_.role == Role::kAnyone ? owner_.public_quota_ : owner_.private_quota_).Take();
     if (!ticket_) {
       return absl::ResourceExhaustedError(absl::StrCat(kMaxStreams, " streams are open already"));

@@ -53,8 +53,13 @@ std::optional<HttpResponse> RequestReader::Consume(std::string& input) {
   std::size_t used = 0;
   while (!error && used < input.size() && !complete()) {
     const bool had_head = has_head();
-    used += parser_->put(boost::asio::buffer(input) + used, error);
-    if (error || had_head || !has_head()) continue;
+    const std::size_t taken = parser_->put(boost::asio::buffer(input) + used, error);
+    used += taken;
+    if (had_head) continue;
+    // Beast applies its limit to each piece of the head, not to their sum.
+    head_bytes_ += taken;
+    if (head_bytes_ > kMaxHeaderBytes) error = http::error::header_limit;
+    if (error || !has_head()) continue;
     // Now, since Beast would later mix a chunked body's trailers in with the headers.
     if (std::optional<HttpResponse> refusal = CopyHead()) return refusal;
   }

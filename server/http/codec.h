@@ -37,6 +37,7 @@ class RequestReader {
   std::optional<HttpResponse> CopyHead();
 
   std::unique_ptr<Parser> parser_;
+  std::size_t head_bytes_ = 0;
   HttpRequest request_;
 };
 

@@ -96,6 +96,8 @@ void HttpConnection::Parse() {
 std::optional<HttpResponse> HttpConnection::AdmitLargeBody() {
   if (large_body_ || reader_->body_bytes() <= kLargeRequestBytes) return std::nullopt;
   if (auto refusal = context_.dispatcher.Admit(route_, reader_->request())) return refusal;
+  const absl::Status allowed = CheckOpenRequestSize(route_->role, reader_->body_bytes());
+  if (!allowed.ok()) return ErrorReply(413, allowed);
   large_body_ = context_.large_bodies.Take();
   if (!large_body_) return ErrorReply(TooManyLargeRequestsError());
   return std::nullopt;
@@ -119,11 +121,11 @@ void HttpConnection::Dispatch() {
 void HttpConnection::Send(const HttpResponse& response, bool reusable) {
   context_.dispatcher.counts().Count(route_, response.status);
   large_body_.reset();
+  waiting_since_ = Clock::now();
   const bool keep_alive = reusable && !draining_ && reader_->wants_keep_alive();
   CloseAfter(context_.timeout);
   Write(FormatResponse(response, keep_alive, reader_->wants_head_only()), [this, keep_alive] {
     if (keep_alive) return AwaitRequest();
-    waiting_since_ = Clock::now();
     CloseAfter(std::chrono::seconds(2));
     error_code ignored;
     socket_.shutdown(asio::socket_base::shutdown_send, ignored);

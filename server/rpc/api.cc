@@ -1,6 +1,7 @@
 #include "server/rpc/api.h"
 
 #include <cstdlib>
+#include <thread>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -28,6 +29,10 @@ const google::protobuf::MethodDescriptor& DescriptorOf(const Method& method) {
 
 }  // namespace
 
+Api::~Api() {
+  while (CallsInProgress() > 0) std::this_thread::yield();
+}
+
 void Api::Add(Role role, Method method) {
   method.descriptor = &DescriptorOf(method);
   method.path =
@@ -39,6 +44,8 @@ void Api::Add(Role role, Method method) {
 
 void Api::Serve(const CallPtr& call) {
   if (call->RequestBytes() <= kLargeRequestBytes) return Call::Run(call);
+  const absl::Status allowed = CheckOpenRequestSize(call->method().role, call->RequestBytes());
+  if (!allowed.ok()) return call->Finish(allowed);
   call->ticket = large_requests_.Take();
   if (!call->ticket) return call->Finish(TooManyLargeRequestsError());
   Offload(workers_, [call](const absl::Status& status) {
@@ -51,6 +58,12 @@ std::int64_t Api::CallsInProgress() const {
   std::int64_t total = 0;
   for (const Method& method : methods_) total += method.stats->in_progress;
   return total;
+}
+
+absl::Status CheckOpenRequestSize(Role role, std::size_t bytes) {
+  if (role != Role::kAnyone || bytes <= kLargeRequestBytes) return absl::OkStatus();
+  return absl::ResourceExhaustedError(
+      absl::StrCat("this request must be at most ", kLargeRequestBytes, " bytes"));
 }
 
 absl::Status TooManyLargeRequestsError() {

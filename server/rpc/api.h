@@ -17,6 +17,8 @@ class Api {
  public:
   // `workers` parse the large requests.
   explicit Api(WorkerPool& workers) : workers_(workers) {}
+  // Waits for threads that have finished a call but still hold it.
+  ~Api();
 
   // The request's type tells which RPC it is. An RPC that is never added cannot be called.
   void Add(Role role, Method method);
@@ -33,6 +35,9 @@ class Api {
   Quota large_requests_{kMaxLargeRequests};
   std::deque<Method> methods_;
 };
+
+// Refuses a large request that needs no token, so that strangers cannot fill the room for them.
+absl::Status CheckOpenRequestSize(Role role, std::size_t bytes);
 
 // What a caller is told when kMaxLargeRequests are in progress.
 absl::Status TooManyLargeRequestsError();

@@ -19,7 +19,11 @@ Call::Call(const Method& method)
   ++method_.stats->in_progress;
 }
 
-Call::~Call() { --method_.stats->in_progress; }
+Call::~Call() {
+  // First, since the Api that owns the quota may go as soon as no call is in progress.
+  ticket.reset();
+  --method_.stats->in_progress;
+}
 
 void Call::Run(const CallPtr& call) {
   if (const absl::Status decoded = call->Decode(*call->request_); !decoded.ok()) {

@@ -68,11 +68,8 @@ Method HealthWatchMethod(const ServingState& health) {
   return {.request = &HealthCheckRequest::default_instance(),
           .response = &HealthCheckResponse::default_instance(),
           .open = [&health](const google::protobuf::Message& request, const Feed::Wake&) {
-            // No name of ours is this long, and a stream needs no token to hold its copy.
-            constexpr std::size_t kMaxNameBytes = 128;
             return std::make_unique<HealthFeed>(
-                health,
-                static_cast<const HealthCheckRequest&>(request).service().substr(0, kMaxNameBytes));
+                health, static_cast<const HealthCheckRequest&>(request).service());
           }};
 }
 
