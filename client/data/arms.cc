@@ -13,9 +13,15 @@ namespace {
 
 constexpr std::string_view kControlLabels = "control controlgroup ctrl ctl baseline stable holdout";
 
-// These name a control only beside their partner.
-constexpr std::array<std::pair<std::string_view, std::string_view>, 6> kLabelPairs = {
-    {{"a", "b"}, {"c", "t"}, {"0", "1"}, {"false", "true"}, {"off", "on"}, {"old", "new"}}};
+// These name a control only beside their partner. The empty one stands for any label.
+constexpr std::array<std::pair<std::string_view, std::string_view>, 7> kLabelPairs = {
+    {{"a", "b"},
+     {"c", "t"},
+     {"0", "1"},
+     {"false", "true"},
+     {"off", "on"},
+     {"old", "new"},
+     {"", "treatment"}}};
 
 absl::Status LabelProblem(const Tally& tally, const Layout& layout, const std::string& cause) {
   std::vector<std::string> labels;
@@ -48,10 +54,12 @@ absl::StatusOr<std::string> ChooseControl(const Tally& tally, const Layout& layo
   }
   if (others.size() == 1 && tally.arms.size() == 2) return others.front();
   for (const auto& [control, treatment] : kLabelPairs) {
-    if (others != std::vector{std::string(control), std::string(treatment)}) continue;
-    notes.push_back(absl::StrCat(Shown(tally.arms.at(others.front()).first.text),
+    if (others.size() != 2 || !tally.arms.contains(std::string(treatment))) continue;
+    const std::string& other = others[others.front() == treatment ? 1 : 0];
+    if (!control.empty() && other != control) continue;
+    notes.push_back(absl::StrCat(Shown(tally.arms.at(other).first.text),
                                  " is taken as the control; --control names another"));
-    return others.front();
+    return other;
   }
   return LabelProblem(tally, layout, "name the control with --control");
 }

@@ -40,11 +40,13 @@ absl::StatusOr<std::size_t> FindArmColumn(const Header& header, const ReadOption
     if (!columns.empty()) break;
   }
   return absl::InvalidArgumentError(
-      absl::StrCat("say with --arm-column which of these holds the arm: ", header.List()));
+      absl::StrCat("no column is clearly the arm, nor has each arm a whole summary in columns of ",
+                   "its own; choose with --arm-column among ", header.List()));
 }
 
 bool Summarizes(const SummaryColumns& columns, const Header& header, const std::string& source) {
-  if (!columns.name.empty() && Letters(columns.name) == Letters(source)) return true;
+  const std::string name = Letters(columns.name);
+  if (!name.empty() && (name == Letters(source) || name == Letters(source) + "s")) return true;
   const std::vector<std::size_t> matches = header.Matches(source);
   return matches.size() == 1 &&
          std::count(columns.arms[0].begin() + 1, columns.arms[0].end(), matches.front()) > 0;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/str_cat.h"
+#include "client/data/number.h"
 #include "client/data/words.h"
 
 namespace rampart::data {
@@ -83,10 +84,18 @@ bool RowSelector::SkipIfNotData(const Cells& cells, std::int64_t row) {
       (!first_cell_is_label_ && IsTotalLabel(cells.front())) ||
       (layout_.stage && *layout_.stage < cells.size() && IsTotalLabel(cells[*layout_.stage]));
   // An id such as #1001 starts a row of full width.
-  const bool is_comment =
-      cells.front().starts_with('#') && (alone || cells.front().starts_with("# "));
-  if (is_total || is_comment) tally_.not_data.See(row, *first);
-  return is_total || is_comment;
+  const bool is_comment = cells.front().starts_with('#') &&
+                          (alone || (cells.front().starts_with("# ") && !HasSoundWidth(cells)));
+  if (!is_total && !is_comment && !IsRowOfUnits(cells)) return false;
+  tally_.not_data.See(row, *first);
+  return true;
+}
+
+bool RowSelector::IsRowOfUnits(const Cells& cells) const {
+  return !layout_.per_unit && layout_.stage && HasSoundWidth(cells) &&
+         IsMissing(cells[*layout_.stage]) &&
+         std::none_of(cells.begin(), cells.end(),
+                      [](auto cell) { return ReadNumber(cell).has_value(); });
 }
 
 bool RowSelector::HasSoundWidth(const Cells& cells) const {

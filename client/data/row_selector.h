@@ -50,6 +50,8 @@ class RowSelector {
 
  private:
   bool HasSoundWidth(const Cells& cells) const;
+  // Such as "-,users,USD" below the header of a summary.
+  bool IsRowOfUnits(const Cells& cells) const;
   absl::StatusOr<bool> PassesFilters(const Cells& cells, std::int64_t row);
 
   const Layout& layout_;

@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "client/data/arms.h"
 #include "client/data/conventions.h"
+#include "client/data/stage_time.h"
 #include "client/data/summaries.h"
 #include "client/data/words.h"
 #include "core/base/status_macros.h"
@@ -54,7 +55,18 @@ absl::StatusOr<StageOrder> OrderStages(const Tally& tally, const ColumnReadings&
   return order;
 }
 
-SeriesEntry StartEntry(const StageGroups& groups, double time, bool dated, bool numbered) {
+// How long a stage lasts that starts at `time`, where its cells say `seconds`. 0 if unknown.
+double StageSeconds(double time, double seconds, const Layout& layout, const ReadOptions& options) {
+  if (options.period != Period::kDetect) return seconds;
+  const std::string& column = layout.header.key(*layout.stage);
+  if (column == "week") return 7 * kSecondsInDay;
+  if (column == "hour") return kSecondsInDay / 24;
+  // Warehouses write a day as its midnight.
+  return std::fmod(time, kSecondsInDay) == 0 ? kSecondsInDay : seconds;
+}
+
+SeriesEntry StartEntry(const StageGroups& groups, double time, bool dated, const Layout& layout,
+                       const ReadOptions& options) {
   RowCount rows;
   double seconds = 0;
   for (const auto& arm : groups) {
@@ -64,8 +76,12 @@ SeriesEntry StartEntry(const StageGroups& groups, double time, bool dated, bool 
     }
   }
   SeriesEntry entry{.label = CellText(rows.first.text), .row = rows.first.row};
-  if (dated && seconds > 0) entry.end_time = time + seconds;
-  if (numbered) entry.number = time;
+  if (dated) {
+    seconds = StageSeconds(time, seconds, layout, options);
+    if (seconds > 0) entry.end_time = time + seconds;
+  } else if (layout.stage && layout.header.key(*layout.stage) == "stage") {
+    entry.number = time;
+  }
   return entry;
 }
 
@@ -199,12 +215,10 @@ absl::StatusOr<Series> BuildSeries(const Tally& tally, const Layout& layout,
                            SettleDecimalMarks(evidence, count_columns, layout, options));
   RAMPART_ASSIGN_OR_RETURN(const StageOrder order, OrderStages(tally, readings, layout, options));
 
-  const bool numbered = layout.stage && layout.header.key(*layout.stage) == "stage" &&
-                        readings.contains(*layout.stage);
   const std::map<double, StageGroups> stages = GroupByStage(tally, arms, order);
   for (const auto& [time, groups] : stages) {
     SeriesEntry& entry =
-        series.entries.emplace_back(StartEntry(groups, time, order.dated, numbered));
+        series.entries.emplace_back(StartEntry(groups, time, order.dated, layout, options));
     if (summaries) {
       RAMPART_RETURN_IF_ERROR(summaries->Read(groups, readings, entry));
     } else {

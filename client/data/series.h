@@ -30,7 +30,7 @@ struct ArmEntry {
 struct SeriesEntry {
   std::string label;
   std::int64_t row = 0;
-  // The stage's number, or where its period ends in seconds since 1970.
+  // Its value in a column named "stage", or where its period ends in seconds since 1970.
   std::optional<double> number;
   std::optional<double> end_time;
   // The control and the treatment of each metric.

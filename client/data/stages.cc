@@ -14,12 +14,33 @@
 namespace rampart::data {
 namespace {
 
-bool HeadersSayCumulative(const Layout& layout) {
-  if (layout.per_unit) return false;
-  const std::vector<std::string> words =
-      Words(layout.header.name(*layout.metrics.front().summary.arms[0][kCount]));
+bool SaysCumulative(const Header& header, const Column& column) {
+  if (!column) return false;
+  const std::vector<std::string> words = Words(header.name(*column));
   return std::any_of(words.begin(), words.end(),
                      [](const std::string& word) { return IsOneOf(word, kCumulativeWords); });
+}
+
+// Why rows that are read as stages of their own may be something else.
+std::optional<std::string> DoubtAboutRows(const Series& series, const Layout& layout,
+                                          const ReadOptions& options) {
+  if (layout.per_unit) {
+    constexpr std::size_t kTooManyForChance = 3;
+    const bool single = std::all_of(series.entries.begin(), series.entries.end(), [](auto& entry) {
+      return entry.metrics[0][0].moments.count() <= 1 && entry.metrics[0][1].moments.count() <= 1;
+    });
+    if (options.per_unit || !single || series.entries.size() < kTooManyForChance)
+      return std::nullopt;
+    return "no stage has more than one row in an arm; if the rows are summaries, name their "
+           "columns with --count-column and the like, and otherwise give --per-unit";
+  }
+  if (options.cumulative) return std::nullopt;
+  const StatisticColumns& columns = layout.metrics.front().summary.arms[0];
+  const auto says = [&](const Column& column) { return SaysCumulative(layout.header, column); };
+  if (!LooksCumulative(series) && std::none_of(columns.begin(), columns.end(), says))
+    return std::nullopt;
+  return "the numbers look like running totals; say which they are with --cumulative or "
+         "--per-stage";
 }
 
 // The first sign that the outcomes of an entry have not come in yet.
@@ -110,18 +131,21 @@ FileStage ToStage(SeriesEntry entry, int number) {
 
 absl::StatusOr<StageTable> BuildStages(Series series, const Layout& layout,
                                        const ReadOptions& options) {
-  constexpr const char* kRisingCounts =
-      "the counts rise as running totals do; say which they are with --cumulative or --per-stage";
-  const bool cumulative = options.cumulative.value_or(HeadersSayCumulative(layout));
+  if (series.entries.size() > kMaxStages) {
+    return layout.header.Problem(series.entries[kMaxStages].row, *layout.stage,
+                                 absl::StrCat("there are more than ", kMaxStages, " stages"));
+  }
+  const bool cumulative = options.cumulative.value_or(
+      SaysCumulative(layout.header, layout.metrics.front().summary.arms[0][kCount]));
   const std::int64_t last_row = series.entries.back().row;
   if (cumulative) {
     RAMPART_RETURN_IF_ERROR(DifferenceTotals(series, layout.header));
   } else {
-    const bool doubtful = !options.cumulative && !layout.per_unit && LooksCumulative(series);
-    if (doubtful) series.table.doubts.emplace_back(kRisingCounts);
-    if (const absl::Status filled = FillGaps(series, layout, options); !filled.ok()) {
-      if (!doubtful) return filled;
-      return absl::InvalidArgumentError(absl::StrCat(filled.message(), "; also, ", kRisingCounts));
+    const std::optional<std::string> doubt = DoubtAboutRows(series, layout, options);
+    if (doubt) series.table.doubts.push_back(*doubt);
+    if (absl::Status filled = FillGaps(series, layout, options); !filled.ok()) {
+      if (!doubt) return filled;
+      return absl::InvalidArgumentError(absl::StrCat(filled.message(), "; also, ", *doubt));
     }
   }
 

@@ -210,12 +210,13 @@ std::vector<CandidateSet> ListCandidateSets(Claims claims, const ReadOptions& op
     for (const auto& [noun, candidates] : claims.nouns) {
       if (!noun.empty()) sets.push_back({noun, false, candidates});
     }
+    const bool has_successes = !sets.empty() || !bare[0][kSuccesses].empty();
     for (const auto& [metric, candidates] : claims.by_metric) {
       // A rate beside successes is the same metric, rounded.
       const bool only_rate = !candidates[0][kRate].empty() && candidates[0][kMean].empty() &&
                              candidates[0][kSuccesses].empty();
       const bool repeats =
-          only_rate && !sets.empty() && (metric.empty() || IsOneOf(metric, kSuccessNouns));
+          only_rate && has_successes && (metric.empty() || IsOneOf(metric, kSuccessNouns));
       if (!repeats) sets.push_back({metric, !metric.empty(), candidates});
     }
   }

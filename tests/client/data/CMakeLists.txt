@@ -1,0 +1,1 @@
+rampart_test(client/data rampart_data)

@@ -1,0 +1,112 @@
+#include "client/data/recording.h"
+
+#include <gtest/gtest.h>
+
+#include "tests/client/data/tables.h"
+
+namespace rampart::data {
+namespace {
+
+using absl::StatusCode;
+using test::FailsWith;
+
+const std::string kFirstDay =
+    "date,arm,x\n2024-03-01,control,1\n2024-03-01,control,3\n2024-03-01,test,2\n";
+const std::string kSecondDay = "2024-03-02,control,5\n2024-03-02,control,7\n2024-03-02,test,4\n";
+const std::string kLateRow = "2024-03-01,control,9\n";
+
+class RecordingTest : public ::testing::Test {
+ protected:
+  absl::StatusOr<Recording> Plan(const std::string& text, const RecordingOptions& options = {}) {
+    const StageTable table = Read(text, Must(OptionsForExperiment(read_, config_)));
+    return PlanRecording(table, config_, recorded_, options);
+  }
+
+  // The numbers of the stages that were added.
+  std::vector<int> Record(const std::string& text, const RecordingOptions& options = {}) {
+    std::vector<int> stages;
+    for (const StageReport& report : Must(Plan(text, options)).reports) {
+      stages.push_back(report.stage);
+      recorded_.push_back(report.data);
+    }
+    return stages;
+  }
+
+  RolloutConfig config_{.planned_stages = 5,
+                        .stage_population = 100,
+                        .metrics = {{.name = "x",
+                                     .budget = 50,
+                                     .direction = Direction::kHigherIsBetter,
+                                     .baseline_mean = 1,
+                                     .baseline_variance = 4}}};
+  ReadOptions read_{.stage_column = "date"};
+  std::vector<StageData> recorded_;
+};
+
+TEST_F(RecordingTest, AGrownFileAddsOnlyItsNewStages) {
+  EXPECT_THAT(Record(kFirstDay), ElementsAre(1));
+  EXPECT_THAT(Record(kFirstDay), IsEmpty());
+  EXPECT_THAT(Record(kFirstDay + kSecondDay), ElementsAre(2));
+  EXPECT_THAT(recorded_[1].metrics[0].control, Is(2, 6, 2));
+}
+
+TEST_F(RecordingTest, RowsInAnotherOrderAreNoChange) {
+  const std::string header = "date,arm,x\n";
+  Record(header + "1,control,0.1\n1,control,0.7\n1,control,1e9\n1,control,0.3\n");
+  EXPECT_THAT(Record(header + "1,control,1e9\n1,control,0.3\n1,control,0.7\n1,control,0.1\n"),
+              IsEmpty());
+}
+
+TEST_F(RecordingTest, AChangedStageStopsTheWholeFile) {
+  Record(kFirstDay);
+  EXPECT_THAT(Plan(kFirstDay + kLateRow + kSecondDay),
+              FailsWith(StatusCode::kAlreadyExists, "control's count is 3 in the file and 2"));
+}
+
+TEST_F(RecordingTest, CatchingUpPutsLateRowsIntoTheNextStageOnce) {
+  Record(kFirstDay);
+  const std::string late = kFirstDay + kLateRow;
+  EXPECT_THAT(Record(late, {.catch_up = true}), IsEmpty());
+  EXPECT_THAT(Record(late + kSecondDay, {.catch_up = true}), ElementsAre(2));
+  EXPECT_THAT(recorded_[1].metrics[0].control, Is(3, 7, 4));
+  EXPECT_THAT(Record(late + kSecondDay + "2024-03-03,control,8\n", {.catch_up = true}),
+              ElementsAre(3));
+  EXPECT_THAT(recorded_[2].metrics[0].control, Is(1, 8, 0));
+}
+
+TEST_F(RecordingTest, ADayThatHasNotEndedIsHeldBack) {
+  read_.now = absl::CivilSecond(2024, 3, 2, 23, 59, 59);
+  EXPECT_THAT(Must(Plan(kFirstDay + kSecondDay)).notes, ElementsAre(HasSubstr("held back")));
+  EXPECT_THAT(Record(kFirstDay + kSecondDay), ElementsAre(1));
+  EXPECT_EQ(Must(Plan(kFirstDay + kSecondDay, {.last_stage = LastStage::kComplete})).reports.size(),
+            1);
+  read_.now = absl::CivilSecond(2024, 3, 3, 0, 0, 0);
+  EXPECT_THAT(Record(kFirstDay + kSecondDay, {.last_stage = LastStage::kOpen}), IsEmpty());
+  EXPECT_THAT(Record(kFirstDay + kSecondDay), ElementsAre(2));
+}
+
+TEST_F(RecordingTest, AGapInTheStageNumbersStopsTheWholeFile) {
+  read_ = {};
+  EXPECT_THAT(Plan("stage,arm,x\n1,control,1\n3,control,1\n"),
+              FailsWith(StatusCode::kFailedPrecondition, "stage 2 is neither"));
+}
+
+TEST_F(RecordingTest, AStageThatTheServerWouldRefuseStopsTheWholeFile) {
+  config_.metrics[0].kind = MetricKind::kCount;
+  EXPECT_THAT(Plan(kFirstDay + "2024-03-02,control,-5\n"),
+              FailsWith(StatusCode::kInvalidArgument, "stage 2 (\"2024-03-02\")"));
+}
+
+TEST_F(RecordingTest, ADoubtStopsTheWholeFile) {
+  read_ = {};
+  EXPECT_THAT(Plan(kFirstDay), FailsWith(StatusCode::kInvalidArgument, "--one-stage"));
+}
+
+TEST_F(RecordingTest, AMetricThatTheExperimentLacksIsRefused) {
+  read_.metrics = {{.name = "y", .source = "x"}};
+  EXPECT_THAT(OptionsForExperiment(read_, config_),
+              FailsWith(StatusCode::kInvalidArgument, "no metric \"y\""));
+}
+
+}  // namespace
+}  // namespace rampart::data
