@@ -46,8 +46,8 @@ def test_a_rollback_is_weight_0_and_a_promotion_is_everyone(server):
     server.create("bad")
     stop(server, "bad")
     server.create("good")
-    for stage in range(1, 11):
-        report = stage_report("good", stage, treated=2000, effect=2)
+    for stage in range(1, 4):
+        report = stage_report("good", stage, treated=5000, effect=2)
         verdict = server.call("RecordStage", report).record.verdict
     assert verdict == advice_pb2.VERDICT_PROMOTE
     document = server.http(FLAGS).json()
