@@ -36,7 +36,8 @@ Html Welcome() {
       "<li><b>Ask what share to serve.</b><pre>rampart recommend checkout</pre></li>"
       "<li><b>Report each arm's count, mean and variance</b> after the stage, and ask again."
       "<pre>rampart record checkout --stage 1 \\\n"
-      "  --control 9950,4.02,9.8 --treatment 50,4.1,10.3</pre></li></ol>"
+      "  --outcome arm=control,count=9950,mean=4.02,variance=9.8 \\\n"
+      "  --outcome arm=treatment,count=50,mean=4.1,variance=10.3</pre></li></ol>"
       "<p class='muted'>Not sure of a budget? <code>rampart plan</code> simulates one first. For a "
       "server at another address, set <code>RAMPART_SERVER</code>.</p></section>");
 }
