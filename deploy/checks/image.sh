@@ -1,0 +1,70 @@
+#!/usr/bin/env bash
+# Builds the Dockerfile, and takes a rollout through the image's own entry point, user and health
+# check, with a restart in a new container. Needs root, buildah, mmdebstrap, jq and procps.
+set -euo pipefail
+# shellcheck source=deploy/checks/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
+
+readonly IMAGE=localhost/rampart VOLUME=/var/lib/rampart
+
+image_config() {
+  buildah inspect --type image "$IMAGE" | jq -er ".Docker.config$1"
+}
+
+# in_container [OPTION...] -- COMMAND...
+in_container() {
+  local options=()
+  while [[ $1 != -- ]]; do options+=("$1") && shift; done
+  buildah run --volume "$SCRATCH/volume:$VOLUME" --volume "$SOURCE/deploy/checks:/checks:ro" \
+    --volume "$SCRATCH/secrets/tokens:/run/tokens:ro" "${options[@]}" "$container" "$@"
+}
+
+# Containers share this machine's network here, so the image's own addresses will not do.
+start_container() {
+  start_server "$SCRATCH/volume" in_container --env RAMPART_TOKENS=/run/tokens \
+    --env RAMPART_LISTEN=127.0.0.1:0 --env RAMPART_HTTP_LISTEN=127.0.0.1:0 \
+    --env RAMPART_ADDRESS_FILE=$VOLUME/addresses -- "${entry_point[@]}"
+}
+
+is_healthy() {
+  in_container --env "RAMPART_LISTEN=$GRPC" -- "${health_check[@]}"
+}
+
+rollout() {
+  in_container --env "RAMPART_SERVER=$GRPC" --env "RAMPART_TOKEN=$(<"$SCRATCH/secrets/write.token")" \
+    -- /checks/rollout.sh "$@"
+}
+
+make_base
+step "Building the Dockerfile"
+buildah bud --format docker --pull-never --build-arg "BASE=$BASE" --tag "$IMAGE" "$SOURCE" \
+  >"$SCRATCH/build.log" 2>&1 || { tail -n 60 "$SCRATCH/build.log"; fail "the build"; }
+buildah images
+mapfile -t entry_point < <(image_config '.Entrypoint[]')
+mapfile -t health_check < <(image_config '.Healthcheck.Test[1:][]')
+image_config ".Volumes | has(\"$VOLUME\")" >/dev/null || fail "$VOLUME is not a volume"
+
+step "Running a rollout"
+"$SOURCE/deploy/compose/make-secrets.sh" "$SCRATCH/secrets"
+container=$(buildah from --pull-never "$IMAGE")
+# An engine fills a new volume from the image, with its owner.
+cp -a "$(buildah mount "$container")$VOLUME" "$SCRATCH/volume"
+start_container
+is_healthy || fail "the health check of a running server"
+if in_container --env "RAMPART_SERVER=$GRPC" -- rampart list; then
+  fail "the server answers without a token"
+fi
+rollout begin
+before=$(rollout show)
+stop_server
+if is_healthy; then fail "the health check passes without a server"; fi
+
+step "Restarting in a new container"
+buildah rm "$container" >/dev/null
+container=$(buildah from --pull-never "$IMAGE")
+start_container
+is_healthy || fail "the health check after the restart"
+[[ $(rollout show) == "$before" ]] || fail "the state changed across the restart"
+rollout finish
+stop_server
+step "The image passed"

@@ -1,0 +1,13 @@
+# What every rampartd container has, in compose.yaml and replicas.yaml.
+services:
+  rampart:
+    image: rampart:1.0.0
+    restart: unless-stopped
+    environment:
+      RAMPART_TOKENS: /run/secrets/tokens
+    secrets: [tokens]
+    read_only: true
+    tmpfs: [/tmp]
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    stop_grace_period: 30s
