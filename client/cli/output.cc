@@ -75,16 +75,19 @@ std::string Printable(std::string_view text) {
 
 void PrintLine(std::string_view line) { WriteLine(stdout, Printable(line)); }
 
-void PrintParagraph(std::string_view text, std::string_view indent) {
-  std::string line(indent);
+std::vector<std::string> WrapText(std::string_view text, std::size_t width) {
+  std::vector<std::string> lines(1);
   for (const absl::string_view word : absl::StrSplit(ToAbsl(text), ' ')) {
-    if (line.size() > indent.size() && line.size() + word.size() >= kParagraphWidth) {
-      PrintLine(line);
-      line = indent;
-    }
-    absl::StrAppend(&line, line.size() > indent.size() ? " " : "", word);
+    if (!lines.back().empty() && lines.back().size() + word.size() >= width) lines.emplace_back();
+    absl::StrAppend(&lines.back(), lines.back().empty() ? "" : " ", word);
   }
-  PrintLine(line);
+  return lines;
+}
+
+void PrintParagraph(std::string_view text, std::string_view indent) {
+  for (const std::string& line : WrapText(text, kParagraphWidth - indent.size())) {
+    PrintLine(absl::StrCat(ToAbsl(indent), line));
+  }
 }
 
 void PrintError(std::string_view message) { WriteLine(stderr, "rampart: " + Printable(message)); }

@@ -18,6 +18,9 @@ std::string Printable(std::string_view text);
 // One line on standard output, flushed.
 void PrintLine(std::string_view line = "");
 
+// Breaks `text` at spaces into lines of at most `width`, where its words allow. At least one.
+std::vector<std::string> WrapText(std::string_view text, std::size_t width);
+
 // A paragraph on standard output, wrapped at 100 columns.
 void PrintParagraph(std::string_view text, std::string_view indent = "");
 
