@@ -1,0 +1,59 @@
+#include "client/drive/reporter.h"
+
+#include <nlohmann/json.hpp>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
+#include "absl/time/clock.h"
+#include "client/cli/interrupt.h"
+#include "client/cli/names.h"
+#include "client/cli/output.h"
+#include "client/drive/http.h"
+
+namespace rampart::cli {
+namespace {
+
+constexpr int kWebhookAttempts = 3;
+constexpr absl::Duration kWebhookPause = absl::Milliseconds(500);
+
+std::string EventLine(const DriveEvent& event) {
+  return absl::StrCat(event.experiment_id, "  ", event.kind, ": ", event.text);
+}
+
+std::string EventJson(const DriveEvent& event) {
+  nlohmann::ordered_json object = {
+      {"time", absl::FormatTime("%Y-%m-%dT%H:%M:%E3SZ", absl::Now(), absl::UTCTimeZone())},
+      {"experiment_id", event.experiment_id},
+      {"event", event.kind},
+      {"treatment_fraction", nullptr},
+      {"explanation", event.text},
+      // Chat services show this field, and read <...> in it as a link or a mention.
+      {"text",
+       absl::StrReplaceAll(EventLine(event), {{"&", "&amp;"}, {"<", "&lt;"}, {">", "&gt;"}})}};
+  if (event.share) object["treatment_fraction"] = *event.share;
+  return object.dump(-1, ' ', /*ensure_ascii=*/true, nlohmann::json::error_handler_t::replace);
+}
+
+}  // namespace
+
+void Reporter::Log(const DriveEvent& event) {
+  if (std::exchange(last_line_, EventLine(event)) == EventLine(event)) return;
+  PrintLine(json_ ? EventJson(event) : absl::StrCat(FormatUtc(absl::Now()), "  ", last_line_));
+}
+
+void Reporter::Announce(const DriveEvent& event) {
+  Log(event);
+  if (!webhook_) return;
+  const std::string body = EventJson(event);
+  std::string failure;
+  for (int attempt = 0; attempt < kWebhookAttempts; ++attempt) {
+    if (!SleepUntil(absl::Now() + attempt * kWebhookPause) && attempt > 0) break;
+    const absl::StatusOr<HttpReply> reply = HttpPost(*webhook_, "", "application/json", body);
+    if (reply.ok() && reply->status / 100 == 2) return;
+    failure =
+        reply.ok() ? absl::StrCat("HTTP ", reply->status) : std::string(reply.status().message());
+  }
+  Log({event.experiment_id, "warning", "the webhook failed: " + failure, event.share});
+}
+
+}  // namespace rampart::cli

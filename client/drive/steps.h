@@ -1,0 +1,50 @@
+// What the controlling loop, the observing loop and the dry run have in common.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "absl/status/statusor.h"
+#include "client/client.h"
+#include "client/drive/settings.h"
+#include "client/drive/stage_reader.h"
+
+namespace rampart::cli {
+
+// Creates the file's experiment, if it describes one. One that exists is left as it is, so a
+// restart never refills a budget.
+absl::Status EnsureExperiment(const DriveSettings& settings, const client::Client& client);
+
+// The last stage's length of traffic. An error if the control has none.
+absl::StatusOr<StageReading> ReadRecentTraffic(const DriveSettings& settings,
+                                               const v1::Experiment& experiment);
+
+// The units to size the next stage for: as planned, or as lately seen if that is more.
+std::int64_t NextPopulation(const DriveSettings& settings, const v1::Experiment& experiment,
+                            const StageReading& recent);
+
+// The experiment TEMPLATE.REVISION that was created last, if there is one.
+absl::StatusOr<std::optional<v1::Experiment>> NewestRevision(const DriveSettings& settings,
+                                                             const client::Client& client);
+
+std::string FallBackReason(const DriveSettings& settings, std::string_view cause);
+
+absl::Status StopRollout(const client::Client& client, const std::string& experiment_id,
+                         const std::string& reason);
+
+// Whether a failure points to the settings, so that waiting would not help.
+bool IsMistake(const absl::Status& status);
+
+// How long something has been failing without a break.
+class Outage {
+ public:
+  void Note(bool failing);
+  bool HasLasted(absl::Duration limit) const;
+
+ private:
+  absl::Time since_ = absl::InfiniteFuture();
+};
+
+}  // namespace rampart::cli

@@ -1,0 +1,34 @@
+# rampartd serves the share as the feature flag "new-ranking" (docs/flagd.md), and the application
+# labels its metrics with the variant that it got. See docs/drive.md.
+experiment:
+  experiment_id: new-ranking
+  planned_stages: 24
+  stage_population: 200000 # searches in one stage
+  returning_correlation: 0.3 # a flag keeps each user in one arm
+  metrics:
+    - name: fast
+      kind: binary
+      direction: higher # the part of searches within half a second
+      baseline_mean: 97%
+      budget: 5000
+    - name: revenue
+      direction: higher
+      baseline_mean: 0.8
+      baseline_variance: 30
+      budget: 0.5% # of the expected total
+
+stage: 1h
+prometheus:
+  url: http://prometheus:9090
+metrics:
+  fast:
+    count: search_seconds_count{variant="${arm}"}
+    sum: search_seconds_bucket{variant="${arm}",le="0.5"}
+  revenue:
+    count: search_revenue_count{variant="${arm}"}
+    sum: search_revenue_sum{variant="${arm}"}
+    sum_of_squares: search_revenue_squares_total{variant="${arm}"}
+
+apply: flags
+webhook:
+  url_file: /etc/rampart/webhook-url

@@ -1,0 +1,315 @@
+"""`rampart drive` between a real Prometheus and a real server."""
+
+import contextlib
+import json
+import random
+import time
+
+import pytest
+
+from background import Background
+from harness import LONG, RAMPART, advice_pb2, stage_pb2, wait_until
+from relay import Relay
+from traffic import scraped_pods, web_server
+
+ERRORS = {"name": "errors", "kind": "METRIC_KIND_BINARY", "direction": "DIRECTION_LOWER_IS_BETTER",
+          "baseline_mean": 0.01, "baseline_variance": 0, "budget": 600}
+# So strict that a harmless release is never promoted, and a test can take its time.
+ENDLESS = {**ERRORS, "margin": 0}
+
+
+@pytest.fixture(scope="module")
+def all_pods(tmp_path_factory):
+    with scraped_pods(tmp_path_factory.mktemp("prometheus")) as pods:
+        yield pods
+
+
+class Rig:
+    """One test's traffic, server and router. The router is a file of the weights it was given."""
+
+    def __init__(self, pods, server, folder, cleanup):
+        self.pods, self.server, self.folder, self.cleanup = pods, server, folder, cleanup
+        self.id = "shop"
+        self.runs = 0
+        (folder / "weights").write_text("")
+        pods.reset(folder.name)
+
+    def create(self, metric=ERRORS, **settings):
+        self.server.create(self.id, metric, **{"planned_stages": 1000, "stage_population": 8000,
+                                               **settings})
+
+    @property
+    def weights(self):
+        return [int(line) for line in (self.folder / "weights").read_text().split()]
+
+    def flow(self, treatment_errors=0.01, share=None):
+        self.pods.error_rates["treatment"] = treatment_errors
+        self.pods.share = share or (lambda: [0, *self.weights][-1] / 100)
+
+    def selector(self, kind):
+        return f'calls_total{{app="{self.pods.app}",arm="${{arm}}",kind=~"{kind}"}}'
+
+    def drive(self, *flags, prometheus=None, **settings):
+        settings = {
+            "experiment": self.id, "stage": "800ms",
+            "prometheus": {"url": f"http://{prometheus or self.pods.prometheus}", "delay": "400ms"},
+            "metrics": {"errors": {"count": self.selector("ok|error"),
+                                   "sum": self.selector("error")}},
+            "apply": {"command": ["sh", "-c", 'echo "$1" >>"$2"', "-", "${weight}",
+                                  str(self.folder / "weights")]}, **settings}
+        self.runs += 1
+        path = self.folder / f"drive{self.runs}.json"
+        path.write_text(json.dumps({key: value for key, value in settings.items() if value}))
+        return self.cleanup.enter_context(Background(
+            path.with_suffix(".log"), RAMPART, "drive", path, "--json", *flags,
+            env={"RAMPART_SERVER": self.server.address}))
+
+    def stages(self, at_least=0):
+        def listed():
+            return self.server.call("ListStages", {"experiment_id": self.id, "page_size": 1000})
+        wait_until(lambda: len(listed().stages) >= at_least, f"{at_least} stages")
+        return listed().stages
+
+    def totals(self, arm):
+        """Units and errors over all recorded stages."""
+        arms = [getattr(stage.metrics[0], arm) for stage in self.stages()]
+        return sum(arm.count for arm in arms), round(sum(arm.count * arm.mean for arm in arms), 6)
+
+    @property
+    def status(self):
+        return self.server.call("GetExperiment", {"experiment_id": self.id}).experiment.status
+
+    def stop(self):
+        self.server.call("StopRollout", {"experiment_id": self.id, "reason": "<!channel> enough"})
+
+    def record_by_script(self, *steps, metric=ERRORS, **settings):
+        """Moves the counters through `steps`, and then has drive record all that happened."""
+        self.pods.set(control={"ok": 50000}, treatment={"ok": 0})
+        self.create(metric)
+        for step in steps:
+            self.pods.set(**step)
+        self.stop()
+        assert self.drive(**settings).wait() == 11
+
+
+@pytest.fixture
+def rig(all_pods, server, tmp_path):
+    with contextlib.ExitStack() as cleanup:
+        yield Rig(all_pods, server, tmp_path, cleanup)
+
+
+def test_a_missing_error_series_means_no_errors_and_a_new_one_counts_in_full(rig):
+    rig.record_by_script({"control": {"ok": 60000}, "treatment": {"ok": 493, "error": 7}})
+    assert rig.totals("control") == (10000, 0)
+    assert rig.totals("treatment") == (500, 7)
+
+
+def test_a_restart_loses_nothing_even_if_the_errors_return_higher(rig):
+    rig.record_by_script({"control": {"ok": 60000}, "treatment": {"ok": 300, "error": 3}},
+                         {"treatment": {"ok": 20}}, {"treatment": {"ok": 100, "error": 4}})
+    assert rig.totals("treatment") == (407, 7)
+
+
+def test_more_errors_than_requests_are_a_rate_of_one(rig):
+    rig.record_by_script({"control": {"ok": 60000}, "treatment": {"ok": 3.0, "error": 3.2}},
+                         metrics={"errors": {"count": rig.selector("ok"),
+                                             "sum": rig.selector("error")}})
+    treatment = rig.stages()[0].metrics[0].treatment
+    assert (treatment.count, treatment.mean) == (3, 1)
+    assert treatment.variance >= 0
+
+
+def test_a_continuous_metric_gets_its_variance_from_the_sum_of_squares(rig):
+    # The treated outcomes are 1, 2 and 6.
+    rig.record_by_script(
+        {"control": {"ok": 50002, "sum": 2, "squares": 2},
+         "treatment": {"ok": 3, "sum": 9, "squares": 41}},
+        metric={}, metrics={"revenue": {"count": rig.selector("ok"), "sum": rig.selector("sum"),
+                                        "sum_of_squares": rig.selector("squares")}})
+    treatment = rig.stages()[0].metrics[0].treatment
+    assert (treatment.count, treatment.mean, treatment.variance) == (3, 3, 7)
+
+
+def test_what_the_control_counted_before_it_was_first_scraped_is_left_out(rig):
+    rig.create()
+    rig.pods.set(control={"ok": 10 ** 6, "error": 10 ** 5}, treatment={"ok": 95, "error": 5})
+    rig.pods.set(control={"ok": 10 ** 6 + 1000, "error": 10 ** 5})
+    rig.stop()
+    assert rig.drive().wait() == 11
+    assert (rig.totals("control"), rig.totals("treatment")) == ((1000, 0), (100, 5))
+
+
+def test_an_empty_result_holds_spends_nothing_and_ends_at_zero(rig):
+    rig.create()
+    drive = rig.drive(fall_back_after="500ms")
+    assert drive.wait() == 14
+    assert "no data" in drive.output
+    assert rig.weights == [0]
+    assert (rig.status.recorded_stages, rig.status.remaining_fraction) == (0, 1)
+
+
+def test_killed_again_and_again_it_counts_every_request_once(rig):
+    rig.create(ENDLESS)
+    rig.flow()
+    moments = random.Random(1)
+    for _ in range(50 if LONG else 6):
+        drive = rig.drive()
+        time.sleep(moments.uniform(0, 1.2))
+        drive.kill()
+    twins = [rig.drive(), rig.drive()]
+    rig.stages(at_least=len(rig.stages()) + 2)
+    rig.pods.set()
+    rig.stop()
+    assert [twin.wait() for twin in twins] == [11, 11]
+    served = rig.pods.counters["treatment"]
+    assert rig.totals("treatment") == (served.total(), served["error"])
+    assert served["error"] > 0 and rig.weights[-1] == 0
+
+
+def test_a_harmful_release_is_rolled_back_announced_and_not_refilled_by_a_rerun(rig):
+    posts = []
+    hook = rig.cleanup.enter_context(web_server(lambda _, body: posts.append(body) or (200, "")))
+    settings = {"experiment_id": rig.id, "planned_stages": 100, "stage_population": 8000,
+                "metrics": [ERRORS]}
+    rig.flow(treatment_errors=0.2)
+    assert rig.drive(experiment=settings, webhook={"url": f"http://{hook}/"}).wait() == 11
+    announced = json.loads(posts[-1])
+    assert (announced["event"], announced["treatment_fraction"]) == ("roll-back", 0)
+    left, weights = rig.status.remaining_fraction, rig.weights
+    assert left < 1 and weights[0] > 0 == weights[-1]
+
+    assert rig.drive(experiment=settings).wait() == 11
+    assert rig.weights == [*weights, 0]
+    assert rig.status.remaining_fraction < 1
+
+
+def test_a_reason_cannot_mention_people_and_a_failing_webhook_changes_nothing(rig):
+    posts = []
+    hook = rig.cleanup.enter_context(web_server(lambda _, body: posts.append(body) or (500, "")))
+    (rig.folder / "url").write_text(f"http://{hook}/secret\n")
+    rig.create()
+    rig.stop()
+    drive = rig.drive(webhook={"url_file": str(rig.folder / "url")})
+    assert drive.wait() == 11
+    assert "&lt;!channel&gt;" in json.loads(posts[0])["text"]
+    assert "the webhook failed" in drive.output and "secret" not in drive.output
+
+
+@pytest.mark.parametrize("absent", ["prometheus", "server"])
+def test_while_a_source_is_away_the_share_never_rises_and_then_falls_to_zero(rig, absent):
+    rig.create(ENDLESS)
+    rig.flow()
+    rig.cleanup.callback(rig.pods.set)
+    relay = rig.cleanup.enter_context(
+        Relay(rig.pods.prometheus if absent == "prometheus" else rig.server.address))
+    flags = ["--server", relay.address, "--timeout", "500ms"] if absent == "server" else []
+    drive = rig.drive(*flags, fall_back_after="2s",
+                      prometheus=relay.address if absent == "prometheus" else None)
+    drive.wait_for('"share"')
+    relay.broken = True
+    wait_until(lambda: drive.events[-1]["event"] != "share")
+    held = rig.weights
+    # The advice rises meanwhile.
+    rig.server.call("UpdateExperiment", {"experiment": {
+        "experiment_id": rig.id, "metrics": [{"name": "errors", "budget": 10 ** 6}]}})
+    assert drive.wait() == 14
+    assert held[-1] > 0 and rig.weights == [*held, 0]
+
+
+def test_a_stage_that_spans_an_outage_is_recorded_afterwards(rig):
+    rig.create(ENDLESS)
+    rig.flow()
+    relay = rig.cleanup.enter_context(Relay(rig.pods.prometheus))
+    drive = rig.drive(prometheus=relay.address)
+    drive.wait_for('"share"')
+    relay.broken = True
+    drive.wait_for('"trouble","treatment_fraction":0.')
+    relay.broken = False
+    rig.stages(at_least=len(rig.stages()) + 1)
+    assert drive.interrupt() == 130
+    assert rig.weights[-1] > 0
+
+
+def test_a_router_that_ignores_the_share_is_held_and_then_falls_back(rig):
+    rig.create(ENDLESS)
+    rig.flow(share=lambda: 0.9)
+    drive = rig.drive(fall_back_after="2s")
+    assert drive.wait() == 14
+    assert rig.stages()[0].quality == stage_pb2.STAGE_QUALITY_SAMPLE_RATIO_MISMATCH
+    assert "hold" in [event["event"] for event in drive.events]
+    assert rig.weights[0] == max(rig.weights) > 0 == rig.weights[-1]
+
+
+def test_a_share_below_the_routers_smallest_step_is_never_rounded_up(rig):
+    rig.create({**ERRORS, "budget": 50})
+    assert 0 < rig.status.treatment_fraction < 0.01
+    drive = rig.drive()
+    assert drive.wait() == 12
+    assert "can't pay for the router's smallest step" in drive.output
+    assert rig.weights == [0]
+
+
+def test_more_traffic_than_planned_lowers_the_share(rig):
+    rig.create(stage_population=100)
+    assert rig.status.treatment_fraction == 0.5
+    rig.pods.set(control={"ok": 0})
+    rig.pods.set(control={"ok": 10000})
+    rig.drive(stage="1h", fall_back_after="2s").wait_for('"share"')
+    advice = rig.server.call("RecommendRamp", {"experiment_id": rig.id, "population": 10000})
+    assert rig.weights == [int(advice.treatment_fraction * 100)]
+
+
+def test_an_inconclusive_flag_is_stopped_so_that_it_serves_nobody(rig):
+    rig.create(ENDLESS, planned_stages=1)
+    share = rig.status.treatment_fraction
+    rig.flow(share=lambda: share)
+    assert rig.drive(apply="flags").wait() == 13
+    flag = rig.server.http("/flagd/flags.json").json()["flags"][rig.id]
+    assert ["treatment", 0] in flag["targeting"]["fractional"]
+
+
+def test_a_router_that_fails_is_reported_and_never_taken_for_success(rig):
+    rig.create()
+    rig.stop()
+    drive = rig.drive(fall_back_after="100ms", apply={
+        "command": ["sh", "-c", "echo no route >&2; exit 3", "${weight}"]})
+    assert drive.wait() == 1
+    assert "sh exited with 3: no route" in drive.output
+    drive = rig.drive(fall_back_after="100ms", apply={
+        "command": ["sh", "-c", "sleep 100", "${weight}"], "timeout": "100ms"})
+    assert drive.wait() == 1
+    assert "did not finish within 100ms" in drive.output
+
+
+def test_an_expression_in_place_of_a_selector_is_refused_before_any_share(rig):
+    rig.create()
+    drive = rig.drive(metrics={"errors": {"count": f"sum({rig.selector('ok')})",
+                                          "sum": rig.selector("error")}})
+    assert drive.wait() == 2
+    assert rig.weights == []
+
+
+def test_observing_keeps_revisions_apart_and_stops_one_that_it_cannot_see(rig):
+    rig.create()
+    rig.pods.set(control={"ok": 0}, treatment={"ok": 0})
+    relay = rig.cleanup.enter_context(Relay(rig.pods.prometheus))
+    drive = rig.drive(prometheus=relay.address, experiment=None, apply=None, revisions_of="shop",
+                      fall_back_after="3s")
+    drive.wait_for("waiting for a revision")
+    served = {}
+    for rig.id, errors in (("shop.old", 0.01), ("shop.new", 0)):
+        before = rig.pods.counters["treatment"].copy()
+        rig.create(ENDLESS)
+        rig.flow(treatment_errors=errors, share=lambda: 0.05)
+        rig.stages(at_least=1)
+        rig.pods.set()
+        served[rig.id] = rig.pods.counters["treatment"] - before
+    rig.id = "shop.old"
+    assert rig.totals("treatment") == (served[rig.id].total(), served[rig.id]["error"])
+    rig.id = "shop.new"
+    assert rig.totals("treatment")[1] == 0 < served["shop.old"]["error"]
+
+    relay.broken = True
+    drive.wait_for("fell-back")
+    assert rig.status.verdict == advice_pb2.VERDICT_ROLL_BACK
+    assert (drive.interrupt(), rig.weights) == (130, [])
