@@ -1,5 +1,6 @@
 #include "server/gates/revision.h"
 
+#include <algorithm>
 #include <memory>
 #include <tuple>
 #include <utility>
@@ -39,7 +40,7 @@ GateDescription SplitDescription(const std::string& description) {
   const auto [stages, after] = split(rest, "]");
   AllowedShare allowed;
   if (!absl::SimpleAtod(percent, &allowed.fraction) || !absl::SimpleAtoi(stages, &allowed.stages) ||
-      !(allowed.fraction >= 0 && allowed.fraction <= 100)) {
+      allowed.fraction != std::clamp(allowed.fraction, 0.0, 100.0)) {
     return {.after = description.empty() ? "" : " " + description};
   }
   allowed.fraction /= 100;

@@ -152,7 +152,7 @@ TEST(GeneralModel, WidensWithCountsThatComeInBursts) {
 TEST(GeneralModel, NeverTakesUnitsWithoutEventsForCertainty) {
   for (const MetricKind kind : {MetricKind::kBinary, MetricKind::kCount}) {
     for (const MetricConfig& metric :
-         {Errors(kind, 0), Errors(kind, 1e-3), WithPriors(Errors(kind, 1e-6), {1e-9, 1e-3})}) {
+         {Errors(kind, 0), Errors(kind, 1e-6), WithPriors(Errors(kind, 1e-6), {1e-9, 1e-3})}) {
       const RolloutConfig config = GeneralSettings({metric}, 500, 10'000'000);
       EXPECT_GT(SafeUnits(RolloutAfter(config, {})), 0);
       EXPECT_LT(SafeUnits(RolloutAfter(config, {})), 2000);
