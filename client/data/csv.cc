@@ -1,6 +1,9 @@
 #include "client/data/csv.h"
 
 #include <algorithm>
+#include <bit>
+#include <cstring>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 
@@ -25,59 +28,81 @@ bool StartsCell(std::string_view text, std::size_t at, char delimiter) {
   return at == 0 || text[at - 1] == delimiter || text[at - 1] == '\n';
 }
 
-}  // namespace
+absl::Status LeftOpen(std::int64_t row, std::size_t column) {
+  return absl::InvalidArgumentError(
+      absl::StrCat("row ", row, ", column ", column + 1, ": a quote opens here and is not closed"));
+}
 
-inline std::size_t RowReader::ReadPlain(std::size_t begin, std::size_t at, Cells& cells) const {
-  const char* const text = text_.data();
-  const char delimiter = delimiter_;
-  while (text[at] != delimiter && text[at] != '\n') ++at;
-  std::size_t end = at;
-  while (end > begin && IsPadding(text[end - 1], delimiter)) --end;
-  cells.emplace_back(text + begin, end - begin);
+// Where the cell that includes `at` ends. Every byte of a file passes here, so it looks at
+// eight bytes at once: subtracting 1 from each borrows first at the lowest byte that is zero.
+inline const char* CellEnd(const char* at, const char* end, char delimiter) {
+  constexpr std::uint64_t kOnes = 0x0101010101010101;
+  const std::uint64_t delimiters = kOnes * static_cast<unsigned char>(delimiter);
+  for (; std::endian::native == std::endian::little && end - at >= 8; at += 8) {
+    std::uint64_t bytes = 0;
+    std::memcpy(&bytes, at, sizeof bytes);
+    const std::uint64_t one = bytes ^ delimiters;
+    const std::uint64_t other = bytes ^ (kOnes * '\n');
+    const std::uint64_t found =
+        (((one - kOnes) & ~one) | ((other - kOnes) & ~other)) & (kOnes << 7);
+    if (found != 0) return at + std::countr_zero(found) / 8;
+  }
+  while (*at != delimiter && *at != '\n') ++at;
   return at;
 }
 
+inline std::string_view Unpadded(const char* begin, const char* end, char delimiter) {
+  while (end > begin && IsPadding(end[-1], delimiter)) --end;
+  return {begin, end};
+}
+
+}  // namespace
+
 absl::Status RowReader::Next(Cells& cells) {
-  cells.clear();
   row_ = next_row_++;
-  std::size_t at = offset_;
+  const char delimiter = delimiter_;
+  const char* const end = text_.data() + text_.size();
+  const char* at = text_.data() + offset_;
+  // Rows are nearly always as wide as the one before, so the cells are overwritten in place.
+  std::size_t column = 0;
   do {
-    while (IsPadding(text_[at], delimiter_)) ++at;
-    if (text_[at] != '"') {
-      at = ReadPlain(at, at, cells);
-    } else if (absl::Status status = ReadQuoted(at, cells); !status.ok()) {
-      return status;
+    if (column == cells.size()) cells.emplace_back();
+    while (IsPadding(*at, delimiter)) ++at;
+    if (*at != '"') {
+      const char* const begin = std::exchange(at, CellEnd(at, end, delimiter));
+      cells[column] = Unpadded(begin, at, delimiter);
+    } else if (const auto stop = ReadQuoted(at - text_.data(), cells[column])) {
+      at = text_.data() + *stop;
+    } else {
+      return LeftOpen(row_, column);
     }
-  } while (text_[at++] != '\n');
-  offset_ = at;
+    ++column;
+  } while (*at++ != '\n');
+  cells.resize(column);
+  offset_ = at - text_.data();
   return absl::OkStatus();
 }
 
-absl::Status RowReader::ReadQuoted(std::size_t& at, Cells& cells) {
-  const auto left_open = [&] {
-    return absl::InvalidArgumentError(absl::StrCat("row ", row_, ", column ", cells.size() + 1,
-                                                   ": a quote opens here and is not closed"));
-  };
-  const std::size_t opening = at;
+std::optional<std::size_t> RowReader::ReadQuoted(std::size_t opening, std::string_view& cell) {
   const std::size_t closing = ClosingQuote(text_, opening);
-  if (closing == kNowhere) return left_open();
-  std::string_view cell = text_.substr(opening + 1, closing - opening - 1);
+  if (closing == kNowhere) return std::nullopt;
+  cell = text_.substr(opening + 1, closing - opening - 1);
   const std::int64_t lines = std::count(cell.begin(), cell.end(), '\n');
-  at = closing + 1;
+  std::size_t at = closing + 1;
   while (IsPadding(text_[at], delimiter_)) ++at;
 
   if (text_[at] != delimiter_ && text_[at] != '\n') {
     // Text such as `"Best" offer`. Over several lines, it is two stray quotes with rows between.
-    if (lines > 0) return left_open();
-    at = ReadPlain(opening, at, cells);
-    return absl::OkStatus();
+    if (lines > 0) return std::nullopt;
+    const char* const stop = CellEnd(&text_[at], text_.data() + text_.size(), delimiter_);
+    cell = Unpadded(&text_[opening], stop, delimiter_);
+    return stop - text_.data();
   }
   next_row_ += lines;
   const auto blank = [](char c) { return c == '\n' || IsPadding(c, '\n'); };
   while (!cell.empty() && blank(cell.front())) cell.remove_prefix(1);
   while (!cell.empty() && blank(cell.back())) cell.remove_suffix(1);
-  cells.push_back(cell);
-  return absl::OkStatus();
+  return at;
 }
 
 std::size_t WholeRowsLength(std::string_view text, char delimiter) {

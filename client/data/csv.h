@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string_view>
 #include <vector>
 
@@ -32,8 +33,8 @@ class RowReader {
   std::size_t offset() const { return offset_; }
 
  private:
-  absl::Status ReadQuoted(std::size_t& at, Cells& cells);
-  std::size_t ReadPlain(std::size_t begin, std::size_t at, Cells& cells) const;
+  // Returns where the cell ends, or nothing if its quote is left open.
+  std::optional<std::size_t> ReadQuoted(std::size_t opening, std::string_view& cell);
 
   std::string_view text_;
   char delimiter_;

@@ -131,21 +131,45 @@ std::optional<Value> ReadDecoratedNumber(std::string_view cell) {
   return value;
 }
 
-}  // namespace
+// Most cells are a few digits with at most one point. Up to 15 of them and a power of ten are exact
+// as doubles, so one division rounds correctly, and the same pass gives the second reading.
+inline bool ReadShortDecimal(std::string_view cell, Readings& readings) {
+  static constexpr std::array<double, 15> kPowersOfTen = {
+      1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14};
+  const bool negative = cell.starts_with('-');
+  if (negative) cell.remove_prefix(1);
+  if (cell.empty() || cell.size() > kPowersOfTen.size()) return false;
+  std::int64_t digits = 0;
+  std::size_t point = 0;
+  for (std::size_t i = 0; i < cell.size(); ++i) {
+    if (const auto digit = static_cast<unsigned char>(cell[i] - '0'); digit < 10) {
+      digits = digits * 10 + digit;
+    } else if (cell[i] == '.' && point == 0 && i > 0) {
+      point = i;
+    } else {
+      return false;
+    }
+  }
+  const auto whole = static_cast<double>(negative ? -digits : digits);
+  const std::size_t decimals = point == 0 ? 0 : cell.size() - point - 1;
+  const bool may_be_thousands = decimals == 3 && point <= 3 && cell.front() != '0';
+  readings = {whole / kPowersOfTen[decimals], point == 0 || may_be_thousands ? whole : kImpossible};
+  return true;
+}
 
-std::optional<Value> ReadNumber(std::string_view cell) {
+// Not inlined, which would slow the short numbers down.
+[[gnu::noinline]] std::optional<Value> ReadLongNumber(std::string_view cell) {
   if (cell.size() > kLongestNumber) return std::nullopt;
   const double plain = ReadPlainNumber(cell);
   if (plain == kImpossible) return ReadDecoratedNumber(cell);
-  const auto point = std::find(cell.begin(), cell.end(), '.');
-  if (point == cell.end()) return Value{{plain, plain}};
+  return Value{{plain, cell.find('.') == std::string_view::npos ? plain : kImpossible}};
+}
 
-  // The common case is settled without reading the digits again.
-  const auto first = cell.begin() + (cell.front() == '-' ? 1 : 0);
-  const bool may_be_thousands = cell.end() - point == 4 && point > first && point - first <= 3 &&
-                                *first != '0' &&
-                                std::all_of(point + 1, cell.end(), absl::ascii_isdigit);
-  return Value{{plain, may_be_thousands ? std::round(plain * 1000) : kImpossible}};
+}  // namespace
+
+std::optional<Value> ReadNumber(std::string_view cell) {
+  if (Readings readings; ReadShortDecimal(cell, readings)) return Value{readings};
+  return ReadLongNumber(cell);
 }
 
 std::string NotANumber(std::string_view cell) {

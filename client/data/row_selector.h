@@ -18,7 +18,9 @@ class CellCache {
  public:
   T* Find(std::string_view cell) {
     for (auto& [text, value] : first_) {
-      if (text == cell) return &value;
+      if (text.size() == cell.size() && (cell.empty() || text.back() == cell.back()) &&
+          text == cell)
+        return &value;
     }
     const auto found = rest_.find(cell);
     return found == rest_.end() ? nullptr : &found->second;

@@ -149,8 +149,9 @@ class RowTallier {
             absl::StrCat(Shown(cell), " is not 0 or 1, but the metric is binary"));
       }
       evidence_[i]->See(*value, row, cell);
-      group.outcomes[i][0].Add(first);
-      group.outcomes[i][1].Add(second);
+      // One impossible cell rules a reading out for the whole column.
+      if (first != kImpossible) group.outcomes[i][0].Add(first);
+      if (second != kImpossible) group.outcomes[i][1].Add(second);
     }
     if (!group.pair_sums.empty()) AddPairSums(group);
     return absl::OkStatus();

@@ -93,7 +93,8 @@ def main() -> int:
         print(f"{arguments.rows:,} rows, {path.stat().st_size / 1e6:.0f} MB, {os.cpu_count()} "
               f"cores, load {os.getloadavg()[0]:.1f}, the quickest of {arguments.repeats} runs")
         pairs = [(run_rampart(path), run_pandas(path)) for _ in range(arguments.repeats)]
-    ours, theirs = (min(runs, key=lambda run: run.wall) for runs in zip(*pairs))
+    ours = min((pair[0] for pair in pairs), key=lambda run: run.wall)
+    theirs = min((pair[1] for pair in pairs), key=lambda run: run.wall)
 
     print(f"{'':24}{'wall s':>8}{'CPU s':>8}{'peak MB':>9}")
     for name, run in ("pandas", theirs), ("rampart", ours), ("rampart, a tenth of it", small):

@@ -1,9 +1,13 @@
 // The same data, saved or typed in other ways.
 #include <gtest/gtest.h>
 
+#include <cstdlib>
+#include <random>
+
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "client/data/decode.h"
+#include "client/data/number.h"
 #include "tests/client/data/tables.h"
 
 namespace rampart::data {
@@ -153,6 +157,15 @@ TEST(Numbers, AreReadAsPeopleWriteThem) {
                                                              {".5", 0.5}};
   for (const auto& [cell, value] : cells) EXPECT_EQ(Must(CellValue(cell)), value) << cell;
   EXPECT_EQ(Must(CellValue("12.5%", "0")), 0.125);
+}
+
+TEST(Numbers, ShortDecimalsRoundAsTheCLibraryDoes) {
+  std::mt19937_64 random(3);
+  for (int round = 0; round < 20'000; ++round) {
+    std::string cell = std::to_string(random() >> (random() % 64));
+    cell.insert(random() % cell.size() + 1, 1, '.');
+    ASSERT_EQ(ReadNumber(cell).value().readings[0], std::strtod(cell.c_str(), nullptr)) << cell;
+  }
 }
 
 TEST(Numbers, AnythingElseIsRefusedWithItsPlace) {
