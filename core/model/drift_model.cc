@@ -32,10 +32,14 @@ constexpr std::array<DriftRate, DriftModel::kRates> kDriftRates = {{
 // a later drift.
 constexpr double kWeightFloor = 1e-4;
 
-double StepVariance(const MetricContext& context, std::size_t rate) {
+// The square of budget / stage population. It is held to what the effect could be at all, or else
+// even a boundless budget would fear a drift that spends it.
+double DriftUnit(const MetricContext& context) {
+  const MetricConfig& metric = context.metric();
   const Guardrail guardrail = context.config.GuardrailAt(context.index);
   const double unit = guardrail.budget / guardrail.stage_population;
-  return kDriftRates[rate].step_variance * unit * unit;
+  const double prior_variance = metric.ControlPrior().variance + metric.TreatmentPrior().variance;
+  return std::min(unit * unit, std::max(prior_variance, metric.BaselineVariance()));
 }
 
 // The ledger charges each stage as if its risk were new, but a lasting imbalance is the same risk
@@ -86,6 +90,7 @@ void DriftModel::Observe(const MetricContext& context, const MetricSample& sampl
     stage.difference_variance = DifferenceVariance(stage.noise, sample);
   }
   const double cohort_correlation = FollowCohorts(sample);
+  const double drift_unit = DriftUnit(context);
 
   std::array<double, kRates> log_likelihoods{};
   for (std::size_t rate = 0; rate < kRates; ++rate) {
@@ -93,9 +98,9 @@ void DriftModel::Observe(const MetricContext& context, const MetricSample& sampl
     CohortState& cohort = cohorts_.empty() ? unused : cohorts_[rate];
     cohort.Reshuffle(cohort_correlation);
     if (treated_yet_) {
-      filters_[rate].Advance(StepVariance(context, rate), cohort);
+      filters_[rate].Advance(drift_unit * kDriftRates[rate].step_variance, cohort);
     } else {
-      filters_[rate].slope_variance = StepVariance(context, rate);
+      filters_[rate].slope_variance = drift_unit * kDriftRates[rate].step_variance;
     }
     log_likelihoods[rate] = filters_[rate].Observe(stage, cohort);
   }
@@ -131,11 +136,12 @@ void DriftModel::Reweigh(const std::array<double, kRates>& log_likelihoods) {
 Forecast DriftModel::ForecastNextStage(const MetricContext& context) const {
   const double unit_variance =
       UnitGainVariance(variances_.Estimate(context.metric()), LastingPart(context));
+  const double drift_unit = DriftUnit(context);
   Forecast forecast;
   for (std::size_t rate = 0; rate < kRates; ++rate) {
     DriftFilter next = filters_[rate];
     CohortState unused;
-    if (treated_yet_) next.Advance(StepVariance(context, rate), unused);
+    if (treated_yet_) next.Advance(drift_unit * kDriftRates[rate].step_variance, unused);
     forecast.components.push_back({.weight = weights_[rate],
                                    .mean0 = next.total,
                                    .mean1 = next.effect,

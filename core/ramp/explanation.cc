@@ -36,6 +36,25 @@ std::string WhyPromote(const RolloutConfig& config) {
                       FormatNumber(Margin(config, 0)), " a unit");
 }
 
+std::string WhatIsUnaffordable(const NextStage& next, const Recommendation& advice) {
+  const std::string budget = absl::StrCat("the ", advice.limiting_metric, " budget");
+  if (advice.safe_units > 0) {
+    const double safe =
+        static_cast<double>(advice.safe_units) / static_cast<double>(advice.population);
+    return absl::StrCat(budget, " can't pay for the smallest step of ",
+                        FormatPercent(SmallestStep(*next.state().config)), ", only for ",
+                        FormatPercent(safe));
+  }
+  // Noise alone can bring this about while most of the budget is expected to be left.
+  if (next.RiskSoFar() > next.allowance()) {
+    return absl::StrCat("the chance that ", budget, " is already spent is ",
+                        FormatPercent(next.RiskSoFar()), ", above the ",
+                        FormatPercent(next.allowance()), " that this stage may risk");
+  }
+  return absl::StrCat(budget, " can't pay for a single unit at a ", FormatPercent(next.allowance()),
+                      " risk");
+}
+
 std::string WhyNoShare(const NextStage& next, const Recommendation& advice) {
   const RolloutConfig& config = *next.state().config;
   if (next.cap() == 0) {
@@ -46,17 +65,9 @@ std::string WhyNoShare(const NextStage& next, const Recommendation& advice) {
     return absl::StrCat("the schedule has no risk tolerance for stage ", advice.stage,
                         ", so update the schedule or end the rollout");
   }
-  const std::string problem =
-      advice.safe_units > 0 ? absl::StrCat("the ", advice.limiting_metric,
-                                           " budget can't pay for the smallest step of ",
-                                           FormatPercent(SmallestStep(config)), ", only for ",
-                                           FormatPercent(static_cast<double>(advice.safe_units) /
-                                                         static_cast<double>(advice.population)))
-                            : absl::StrCat("the ", advice.limiting_metric,
-                                           " budget can't pay for a single unit at a ",
-                                           FormatPercent(advice.stage_allowance), " risk");
+  const std::string problem = WhatIsUnaffordable(next, advice);
   if (const std::optional<int> later = next.NextRationWithRoom()) {
-    return absl::StrCat(problem, " under this stage's ration, but stage ", *later,
+    return absl::StrCat(problem, " under its ration, but stage ", *later,
                         "'s ration has room, so record control-only stages until then");
   }
   return absl::StrCat(problem, ", and no later ration has more room, so raise the budget",
@@ -98,10 +109,11 @@ std::string MainClause(const NextStage& next, const Recommendation& advice) {
     case Verdict::kHold:
       return absl::StrCat("Hold at ", share, ": ", WhyDistrust(state));
     case Verdict::kInconclusive:
-      return absl::StrCat("The ", state.config->planned_stages,
-                          " planned stages showed neither harm nor safety, so decide by hand or go "
-                          "on at ",
-                          share, ", ", WhyThisShare(next, advice));
+      return absl::StrCat(
+          "The ", state.config->planned_stages, " planned stages ",
+          state.evidence.ShowsSafety(*state.config) ? "showed safety but did not end at the cap"
+                                                    : "showed neither harm nor safety",
+          ", so decide by hand or go on at ", share, ", ", WhyThisShare(next, advice));
     case Verdict::kContinue:
       break;
   }

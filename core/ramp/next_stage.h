@@ -29,6 +29,9 @@ class NextStage {
   double RiskAt(double fraction) const;
   bool IsSafe(double fraction) const;
 
+  // The chance that a ration has been passed already.
+  double RiskSoFar() const { return JointRisk(constraints_, 0); }
+
   // The guardrail most at risk if this many units are treated.
   std::size_t RiskiestGuardrail(double units) const;
 

@@ -112,18 +112,20 @@ Scenario AsInThePaper(Scenario scenario) {
   return scenario;
 }
 
-std::vector<Scenario> PaperOverrunScenarios() {
-  constexpr double kBernoulliScale = 6.4;
-  std::vector<Scenario> scenarios = {
-      Textbook("norm", Line(1), Line(0)), Textbook("corr", Line(1), Line(0)),
-      Textbook("bern", Line(kBernoulliScale * 0.5786), Line(kBernoulliScale * 0.4224)),
-      Textbook("fat", Line(1), Line(0)), StandardScenario("dec")};
-  scenarios[1].metrics[0].arm_correlation = 0.8;
-  scenarios[2].metrics[0].kind = OutcomeKind::kBernoulli;
-  scenarios[2].metrics[0].bernoulli_scale = kBernoulliScale;
-  scenarios[3].metrics[0].kind = OutcomeKind::kStudentT;
-  std::ranges::transform(scenarios, scenarios.begin(), AsInThePaper);
-  return scenarios;
+std::vector<PaperOverrunCase> PaperOverrunScenarios() {
+  constexpr double kScale = 6.4;
+  Scenario correlated = Textbook("corr", Line(1), Line(0));
+  correlated.metrics[0].arm_correlation = 0.8;
+  Scenario bernoulli = Textbook("bern", Line(kScale * 0.5786), Line(kScale * 0.4224));
+  bernoulli.metrics[0].kind = OutcomeKind::kBernoulli;
+  bernoulli.metrics[0].bernoulli_scale = kScale;
+  Scenario fat_tailed = Textbook("fat", Line(1), Line(0));
+  fat_tailed.metrics[0].kind = OutcomeKind::kStudentT;
+  return {{AsInThePaper(Textbook("norm", Line(1), Line(0))), 0.0122},
+          {AsInThePaper(correlated), 0.0152},
+          {AsInThePaper(bernoulli), 0.0130},
+          {AsInThePaper(fat_tailed), 0.0124},
+          {AsInThePaper(StandardScenario("dec")), 0.1828}};
 }
 
 Scenario WithRationedBudget(Scenario scenario, double ration, int stages) {

@@ -21,8 +21,14 @@ Scenario StandardScenario(std::string_view name);
 // first stage's true variances.
 Scenario AsInThePaper(Scenario scenario);
 
+struct PaperOverrunCase {
+  Scenario scenario;
+  // The overrun rate that the paper gives, from 5,000 rollouts.
+  double printed_rate = 0;
+};
+
 // norm, corr, bern, fat and dec of the paper's Figure 2, under its own settings.
-std::vector<Scenario> PaperOverrunScenarios();
+std::vector<PaperOverrunCase> PaperOverrunScenarios();
 
 // The two ways in which its Figure 1 holds something back: a ration for the first stages, or most
 // of a 1% tolerance for the last five of ten.

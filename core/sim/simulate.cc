@@ -71,7 +71,7 @@ absl::StatusOr<Trace> Simulate(const Scenario& scenario, const PolicyMaker& make
     trace.shares.push_back(static_cast<double>(treated) / static_cast<double>(population));
     trace.budget_used.push_back(LargestBudgetUse(config, gains));
     trace.exposure += static_cast<double>(treated) / static_cast<double>(cap);
-    if (trace.cap_stage == 0 && treated >= cap) trace.cap_stage = stage;
+    if (trace.cap_stage == 0 && treated >= cap - cap / 100) trace.cap_stage = stage;
 
     RAMPART_ASSIGN_OR_RETURN(trace.ending,
                              policy->Observe({.stage = stage, .data = std::move(drawn.data)}));

@@ -19,7 +19,7 @@ struct Trace {
   std::vector<double> budget_used;
   // The mean over the stages of the units treated over the cap; a promoted stage counts as 1.
   double exposure = 0;
-  // The first stage at the highest allowed share or above, or 0.
+  // The first stage within 1% of the highest allowed share or above it, or 0.
   int cap_stage = 0;
   Ending ending = Ending::kNone;
   // The stage that brought the ending, or 0.

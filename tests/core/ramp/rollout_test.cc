@@ -78,6 +78,14 @@ TEST(Drift, BelievesAReleaseThatIsFarWorseThanItsPrior) {
   }
 }
 
+TEST(Drift, AHugeBudgetStaysAtTheCap) {
+  RolloutConfig config = Checkout();
+  config.metrics[0].budget = 1e9;
+  Rollout rollout = Must(Rollout::Create(config));
+  RunSafely(rollout, 1, 0);
+  EXPECT_EQ(Next(rollout).safe_units, 250);
+}
+
 TEST(Reconfigure, ChangesWhatIsAheadAndNothingElse) {
   RolloutConfig config = Checkout();
   config.metrics[0].stage_budgets = {400, 400, 400};

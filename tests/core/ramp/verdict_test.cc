@@ -67,6 +67,19 @@ TEST(Verdicts, ThePlanEndsInconclusiveWithASafeShare) {
   EXPECT_GT(next.treatment_fraction, 0);
 }
 
+TEST(Verdicts, ASafeReleaseBelowTheCapSaysWhatIsMissing) {
+  Rollout rollout = After(0, 0);
+  for (int stage = 0; stage < 10; ++stage) RecordNext(rollout, Sample(10, 4));
+  EXPECT_THAT(Next(rollout).explanation, HasSubstr("did not end at the cap"));
+}
+
+TEST(Verdicts, ASpentBudgetSaysHowLikelyThatIs) {
+  Rollout rollout = After(0, 0);
+  RecordNext(rollout, Sample(250, -2.4));
+  ASSERT_THAT(rollout.ReviseTreatment(), IsOk());
+  EXPECT_THAT(Next(rollout).explanation, HasSubstr("already spent is 92"));
+}
+
 TEST(Verdicts, AnEmptyRationSaysWhichStageHasRoom) {
   RolloutConfig config = Checkout();
   config.metrics[0].stage_budgets = {1, 1, 2, 400};

@@ -1,7 +1,6 @@
 // The figures of Li, Mao and Bojinov, under their own settings.
 #include <gtest/gtest.h>
 
-#include <array>
 #include <cmath>
 
 #include "core/sim/catalog.h"
@@ -11,15 +10,12 @@ namespace rampart::test {
 namespace {
 
 TEST(PaperFigure2, OverrunRatesMatchWithinMonteCarloError) {
-  constexpr std::array kPrinted = {0.0122, 0.0152, 0.0130, 0.0124, 0.1828};
   constexpr int kRuns = 5000;
-  const std::vector<Scenario> scenarios = PaperOverrunScenarios();
-  for (std::size_t i = 0; i < kPrinted.size(); ++i) {
-    const SimulationSummary summary = SimulateMany(scenarios.at(i), TreatSafeUnits(), kRuns);
+  for (const auto& [scenario, printed] : PaperOverrunScenarios()) {
+    const SimulationSummary summary = SimulateMany(scenario, TreatSafeUnits(), kRuns);
     // The paper's figure is from 5,000 runs too, so both sides have binomial error.
-    const double deviation = std::sqrt(2 * kPrinted.at(i) * (1 - kPrinted.at(i)) / kRuns);
-    EXPECT_NEAR(summary.Rate(summary.overruns), kPrinted.at(i), 3.3 * deviation)
-        << scenarios[i].name;
+    const double deviation = std::sqrt(2 * printed * (1 - printed) / kRuns);
+    EXPECT_NEAR(summary.Rate(summary.overruns), printed, 3.3 * deviation) << scenario.name;
   }
 }
 

@@ -1,0 +1,19 @@
+// The figures of Li, Mao and Bojinov, and Rampart's own comparison of policies.
+#pragma once
+
+#include <vector>
+
+#include "client/plan/simulator.h"
+#include "client/plan/study_tables.h"
+#include "core/chart/html.h"
+
+namespace rampart::cli {
+
+struct Figures {
+  std::vector<TextTable> tables;
+  chart::Html page;
+};
+
+absl::StatusOr<Figures> MakeFigures(Simulator& simulator);
+
+}  // namespace rampart::cli

@@ -1,0 +1,74 @@
+#include "client/plan/simulator.h"
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+#include <thread>
+#include <utility>
+
+#include "core/base/field_checks.h"
+#include "core/base/status_macros.h"
+#include "core/base/text.h"
+
+namespace rampart::cli {
+namespace {
+
+constexpr double kMostRuns = 1e6;
+// Of runs times stages, which bounds the memory of the traces.
+constexpr double kMostSimulatedStages = 2e7;
+constexpr int kMostThreads = 1024;
+
+}  // namespace
+
+void SimulationOptions::Declare(Flags& flags) {
+  flags.Heading("Simulation");
+  flags.Option("--runs", &runs, "Rollouts to simulate for each figure").ValueName("N");
+  flags.Option("--seed", &seed, "The same seed gives the same result (default 1)").ValueName("N");
+  flags.Option("--threads", &threads, "Default: one for each core").ValueName("N");
+  flags.Heading("");
+}
+
+absl::StatusOr<std::vector<Trace>> Simulator::Traces(const Scenario& scenario,
+                                                     const PolicyMaker& policy) {
+  const bool slow = scenario.config.model == ModelKind::kGeneral;
+  const int runs = options_.runs.value_or(slow ? default_runs_ / 10 : default_runs_);
+  const auto stages = static_cast<double>(scenario.populations.size());
+  RAMPART_RETURN_IF_ERROR(RequireBetween(
+      "--runs", runs, 1, std::min(kMostRuns, std::floor(kMostSimulatedStages / stages))));
+  RAMPART_RETURN_IF_ERROR(RequireBetween("--threads", options_.threads, 0, kMostThreads));
+
+  std::vector<absl::StatusOr<Trace>> results(runs);
+  std::atomic<int> next = 0;
+  const auto work = [&](bool shows_progress) {
+    for (int run = next++; run < runs; run = next++) {
+      results[run] = Simulate(scenario, policy, Random(options_.seed, run));
+      if (shows_progress && progress_.Due()) {
+        progress_.Show("Simulated " + FormatNumber(static_cast<double>(finished_ + run)) +
+                       " rollouts");
+      }
+    }
+  };
+  {
+    const int cores = static_cast<int>(std::thread::hardware_concurrency());
+    const int threads = std::min(runs, options_.threads > 0 ? options_.threads : cores);
+    std::vector<std::jthread> others;
+    for (int thread = 1; thread < threads; ++thread) others.emplace_back(work, false);
+    work(true);
+  }
+  finished_ += runs;
+
+  std::vector<Trace> traces;
+  traces.reserve(runs);
+  for (absl::StatusOr<Trace>& result : results) {
+    RAMPART_ASSIGN_OR_RETURN(traces.emplace_back(), std::move(result));
+  }
+  return traces;
+}
+
+absl::StatusOr<SimulationSummary> Simulator::Run(const Scenario& scenario,
+                                                 const PolicyMaker& policy) {
+  RAMPART_ASSIGN_OR_RETURN(const std::vector<Trace> traces, Traces(scenario, policy));
+  return Summarize(traces);
+}
+
+}  // namespace rampart::cli
