@@ -1,0 +1,147 @@
+"""Measures each figure of speed and scale beside its baseline. Run it with ./dev bench."""
+
+import copy
+import os
+import pathlib
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+
+from harness import BUILD_DIR, RAMPART, Server, run
+from measure import Target, alternate, etcd, populate, report, resident_bytes, timed
+from postgres import Postgres
+
+READS = 40_000
+MILLION = 1_000_000
+
+
+def reads(folder):
+    """Reads over 10,000 experiments and changing populations, against an empty call"""
+    with Server(folder) as server:
+        target = populate(server, 10_000, 3)
+        ping, *calls = alternate(*(lambda name=name: target.load(name, READS)
+                                   for name in ("ping", "recommend", "budget")), rounds=15)
+    for name, call in zip(("RecommendRamp", "EstimateRemainingBudget"), calls):
+        report(f"{name}, throughput", call["rate"], ping["rate"], "/s", at_least=0.85)
+        report(f"{name}, p99", 1e3 * call["p99"], 1e3 * ping["p99"], "ms", at_most=1.5)
+
+
+def writes(folder):
+    """Durable RecordStage on SQLite, against etcd's durable puts"""
+    with Server(folder / "rampart") as server, etcd(folder / "etcd") as address:
+        ours, theirs = populate(server, 10_000, 1), Target(address, 10_000)
+        theirs.load("etcd-put", 10_000)
+        for in_flight, calls in ((1, 3000), (64, 30_000)):
+            record, put = alternate(lambda: ours.load("record", calls, in_flight),
+                                    lambda: theirs.load("etcd-put", calls, in_flight))
+            report(f"{in_flight} in flight", record["rate"], put["rate"], "/s", at_least=1.25)
+
+
+def postgres(folder):
+    """Durable RecordStage on PostgreSQL, against pgbench's single-row inserts"""
+    script = folder / "insert.sql"
+    script.write_text("INSERT INTO yardstick (value) VALUES (repeat('x', 300));\n")
+    with (Postgres(max_connections=100, shared_buffers="128MB") as database,
+          Server(folder, "--postgres", database.new_database("rampart")) as server):
+        database.sql("CREATE TABLE yardstick (id bigserial PRIMARY KEY, value text)")
+        target = populate(server, 10_000, 1)
+
+        def pgbench(clients, calls):
+            result = run(database.programs / "pgbench", "-n", "-M", "prepared", "-f", script,
+                         "-c", clients, "-t", calls // clients, database.url)
+            return {"rate": float(re.search(r"tps = ([\d.]+)", result.stdout)[1])}
+
+        for in_flight, calls in ((1, 2000), (64, 20_000)):
+            record, insert = alternate(lambda: target.load("record", calls, in_flight),
+                                       lambda: pgbench(in_flight, calls), rounds=5)
+            report(f"{in_flight} in flight", record["rate"], insert["rate"], "/s")
+
+
+def million(folder):
+    """A million experiments of one metric, against a thousand"""
+    with Server(folder / "small") as small_server, Server(folder / "large") as server:
+        small, large = populate(small_server, 1000, 1), populate(server, MILLION, 1)
+        each = (resident_bytes(server) - resident_bytes(small_server)) / (MILLION - 1000)
+        report("memory for each, against 2 KiB", each, 2048, "B", at_most=1)
+        for name, calls in (("recommend", READS), ("record", 20_000)):
+            many, few = alternate(lambda: large.load(name, calls), lambda: small.load(name, calls))
+            report(f"throughput of {name}", many["rate"], few["rate"], "/s", at_least=0.8)
+
+        server.stop()
+        shutil.copytree(server.data_dir, folder / "twin" / "data")
+        print(f"  a restart takes {timed(server.start)['seconds']:.1f} s")
+        with Server(folder / "twin", "--snapshot-every", 10**9) as twin_server:
+            twin = copy.deepcopy(large)
+            twin.port = Target(twin_server.address, MILLION).port
+            busy, calm = alternate(lambda: large.load("record", 30_000),
+                                   lambda: twin.load("record", 30_000))
+        assert re.search(r"^rampart_snapshot\w*_(count|total) [1-9]", server.http("/metrics").text,
+                         re.MULTILINE), "no snapshot was taken"
+        report("p99 of record with snapshots, against without", 1e3 * busy["p99"],
+               1e3 * calm["p99"], "ms", at_most=2)
+
+
+def stages(folder):
+    """10,000 experiments of 40 stages, against 4 stages"""
+    with Server(folder / "long") as long, Server(folder / "short") as short:
+        populate(long, 10_000, 40)
+        populate(short, 10_000, 4)
+        report("memory", resident_bytes(long) / 2**20, resident_bytes(short) / 2**20, "MiB",
+               at_most=1.5)
+
+        def restart(server):
+            server.kill()
+            return timed(server.start)
+
+        slow, quick = alternate(lambda: restart(long), lambda: restart(short))
+        report("restart after SIGKILL", slow["seconds"], quick["seconds"], "s", at_most=1.5)
+
+
+def core(_folder):
+    """Each model's decision and update, and planning"""
+    listing = run(BUILD_DIR / "tests/bin/rampart_core_bench", "--benchmark_format=csv").stdout
+    for name, nanoseconds in re.findall(r'^"([\w/]+)",\d+,([\d.e+]+)', listing, re.MULTILINE):
+        print(f"  {name:<52}{float(nanoseconds) / 1000:>10,.2f} us")
+
+    def plan(population, metric, threads):
+        # One case, and a budget that scales with the noise, so that every size does the same work.
+        return lambda: timed(lambda: subprocess.run(
+            [RAMPART, "plan", "--direction", "higher", "--stages", "10", "--harms", "0",
+             "--runs", "10000", "--population", str(population), "--threads", str(threads),
+             "--budget", str(metric["noise"] * population**0.5), *metric["flags"]],
+            stdout=subprocess.DEVNULL, check=True))
+
+    normal = {"noise": 25, "flags": ["--baseline", "1", "--variance", "10"]}
+    binary = {"noise": 4, "flags": ["--baseline", "0.2", "--kind", "binary"]}
+    two, one = alternate(plan(500, normal, 2), plan(500, normal, 1))
+    report("rollouts of four policies, two cores against one", 40_000 / two["seconds"],
+           40_000 / one["seconds"], "/s", at_least=1.7)
+    for name, metric in (("normal", normal), ("binary", binary)):
+        large, small = alternate(plan(10**8, metric, 2), plan(500, metric, 2), rounds=3)
+        report(f"plan for 100 million users against 500, {name}", large["seconds"],
+               small["seconds"], "s", at_most=2)
+
+
+def summarize(_folder):
+    """A file of ten million rows, against pandas"""
+    subprocess.run([sys.executable, pathlib.Path(__file__).with_name("summarize.py")], check=True)
+
+
+def main():
+    known = {each.__name__: each
+             for each in (reads, writes, postgres, million, stages, core, summarize)}
+    chosen = sys.argv[1:] or list(known)
+    if not set(chosen) <= set(known):
+        sys.exit(f"Usage: ./dev bench [{' | '.join(known)}]...")
+    print(f"{os.cpu_count()} cores; each figure is the median of rounds taken in alternation.")
+    for name in chosen:
+        print(f"\n{known[name].__doc__}", flush=True)
+        # Not under /tmp, which may be memory, where a sync costs nothing.
+        with tempfile.TemporaryDirectory(dir=BUILD_DIR) as folder:
+            known[name](pathlib.Path(folder))
+
+
+if __name__ == "__main__":
+    main()

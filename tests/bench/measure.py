@@ -1,0 +1,98 @@
+"""Load on a server, and figures measured in alternation."""
+
+import collections
+import contextlib
+import json
+import pathlib
+import re
+import socket
+import statistics
+import subprocess
+import time
+
+from harness import BUILD_DIR, environment, run, wait_until
+
+ROUNDS = 7
+
+
+class Target:
+    """A gRPC port on loopback. It counts its writes, so that each carries on from the last."""
+
+    def __init__(self, address, experiments):
+        self.port = address.rsplit(":", 1)[1]
+        self.experiments = experiments
+        self.sent = collections.Counter()
+
+    def load(self, workload, calls, in_flight=64):
+        """Returns the calls a second as "rate", and "p99" in seconds."""
+        result = run(BUILD_DIR / "tests/bin/rampart_load", workload, self.port, self.experiments,
+                     in_flight, self.sent[workload], calls, timeout=1200)
+        assert result.returncode == 0, result.stderr
+        self.sent[workload] += calls
+        return json.loads(result.stdout)
+
+
+def populate(server, experiments, stages):
+    target = Target(server.address, experiments)
+    target.load("create", experiments)
+    if stages:
+        target.load("record", experiments * stages)
+    return target
+
+
+def alternate(*measurements, rounds=ROUNDS):
+    """Takes turns among functions that each return a dict of figures; gives each one's medians."""
+    results = [[measure() for measure in measurements] for _ in range(rounds)]
+    return [{key: statistics.median(each[key] for each in column) for key in column[0]}
+            for column in zip(*results)]
+
+
+def timed(function):
+    start = time.perf_counter()
+    function()
+    return {"seconds": time.perf_counter() - start}
+
+
+def resident_bytes(server):
+    status = pathlib.Path(f"/proc/{server.process.pid}/status").read_text()
+    return 1024 * int(re.search(r"VmRSS:\s*(\d+)", status)[1])
+
+
+def report(what, figure, baseline, unit, *, at_least=None, at_most=None):
+    ratio = figure / baseline
+    if at_least is not None:
+        verdict = f"target >= {at_least}: {'met' if ratio >= at_least else 'MISSED'}"
+    elif at_most is not None:
+        verdict = f"target <= {at_most}: {'met' if ratio <= at_most else 'MISSED'}"
+    else:
+        verdict = ""
+    digits = 0 if baseline >= 100 else 2
+    print(f"  {what:<52}{figure:>10,.{digits}f} /{baseline:>9,.{digits}f} {unit:<4} "
+          f"= {ratio:5.2f}  {verdict}", flush=True)
+
+
+def _free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def _accepts(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextlib.contextmanager
+def etcd(folder):
+    """One node with its default durability. Yields its address."""
+    port = _free_port()
+    clients, peers = f"http://127.0.0.1:{port}", f"http://127.0.0.1:{_free_port()}"
+    with subprocess.Popen(
+            ["etcd", "--data-dir", folder, "--listen-client-urls", clients,
+             "--advertise-client-urls", clients, "--listen-peer-urls", peers,
+             "--initial-advertise-peer-urls", peers, "--initial-cluster", f"default={peers}"],
+            env=environment(), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            wait_until(lambda: _accepts(port), "etcd")
+            yield f"127.0.0.1:{port}"
+        finally:
+            process.terminate()

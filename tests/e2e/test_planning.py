@@ -1,0 +1,142 @@
+"""rampart plan, replay and figures."""
+
+import html.parser
+import json
+import os
+import re
+
+import pytest
+
+from harness import RAMPART, SOURCE_DIR, run
+
+TEXTBOOK = ["--direction", "higher", "--baseline", "10", "--variance", "10", "--population", "500",
+            "--stages", "10", "--runs", "200"]
+
+
+def answer(*arguments):
+    result = run(RAMPART, *arguments, "--json")
+    assert result.returncode == 0, result.stderr
+    return json.loads(result.stdout)
+
+
+def rampart_in(study, case=0):
+    return study["cases"][case]["policies"]["rampart"]
+
+
+def history(folder, treated, effect=0.0):
+    rows = ["stage,arm,count,mean,variance"]
+    for stage, units in enumerate(treated, 1):
+        rows += [f"{stage},control,{1000 - units},5,10",
+                 f"{stage},treatment,{units},{5 + effect},10"]
+    path = folder / "past.csv"
+    path.write_text("\n".join(rows))
+    return [path, "--metric", "revenue", "--per-stage", "--direction", "higher", "--runs", "200"]
+
+
+def test_the_planning_page_runs_and_prints_what_it_shows(server, tmp_path):
+    page = (SOURCE_DIR / "docs/planning.md").read_text()
+    script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
+    result = run("bash", "-eu", "-c", f'cd "$0"\n{script}', tmp_path, timeout=600, env={
+        "RAMPART_SERVER": server.address, "PATH": f"{RAMPART.parent}:{os.environ['PATH']}"})
+    assert result.returncode == 0, result.stderr
+    for line in "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL)).splitlines():
+        assert line in result.stdout.splitlines()
+    assert server.call("EstimateRemainingBudget", {"experiment_id": "checkout"}).metrics[0].budget \
+        == pytest.approx(1680)
+
+
+def test_a_seed_gives_the_same_plan_on_any_number_of_threads():
+    plan = ["plan", *TEXTBOOK, "--budget", "500"]
+    alone = answer(*plan, "--threads", 1)
+    assert answer(*plan, "--threads", 5) == alone
+    assert answer(*plan, "--seed", 2) != alone
+
+
+def test_harm_stays_within_the_budget_where_a_fixed_ladder_overruns():
+    study = answer("plan", *TEXTBOOK, "--budget", "1%", "--harms", "10%")
+    assert study["budgets"] == {"outcome": 500}
+    assert study["cases"][1]["effects"] == {"outcome": -1}
+    assert rampart_in(study, 1)["overrun_rate"] <= 0.05
+    assert study["cases"][1]["policies"]["fixed_ladder"]["overrun_rate"] > 0.9
+
+
+def test_a_tiny_budget_gets_a_warning_and_the_smallest_one_that_would_do():
+    tiny = answer("plan", *TEXTBOOK, "--budget", "20", "--harms", "0")
+    assert "stalls" in tiny["warnings"][0]
+    smallest = tiny["smallest_budgets"]["outcome"]
+    for budget, enough in ((smallest, True), (0.7 * smallest, False)):
+        shares = rampart_in(answer("plan", *TEXTBOOK, "--budget", budget, "--harms", "0"))["shares"]
+        assert (shares[4]["lower_quartile"] >= 0.5) == enough
+
+
+@pytest.mark.parametrize("model", ["pooled", "general"])
+def test_every_model_can_be_planned(model):
+    study = answer("plan", *TEXTBOOK[:-1], 10, "--budget", 2000, "--model", model, "--harms=-20%")
+    assert rampart_in(study, 1)["promoted_rate"] == 1
+
+
+@pytest.mark.parametrize("flags, message", [
+    (["--budget", "-5"], "positive loss"),
+    (["--reach-cap-by", "11"], "--reach-cap-by"),
+    (["--budget", "5", "--runs", "0"], "--runs"),
+    (["--budget", "500", "--baseline", "0", "--harms", "1%"], "baseline mean, which is 0"),
+    (["--budget", "500", "--report", "/no/such/folder/plan.html"], "cannot write"),
+])
+def test_bad_input_is_refused_by_name(flags, message):
+    settings = dict(zip(TEXTBOOK[::2], TEXTBOOK[1::2])) | dict(zip(flags[::2], flags[1::2]))
+    result = run(RAMPART, "plan", *(f"{name}={value}" for name, value in settings.items()))
+    assert result.returncode == 2
+    assert message in result.stderr
+
+
+def test_the_implied_budget_is_the_least_that_covers_the_recorded_ramp(server, tmp_path):
+    treated = [10, 100, 500]
+    study = answer("replay", *history(tmp_path, treated, -0.5))
+    implied = study["implied_budgets"]["revenue"]
+    assert study["budgets"]["revenue"] == implied
+    for name, budget in (("enough", implied), ("short", 0.95 * implied)):
+        server.rampart("create", name, "--metric", "revenue", "--budget", budget, "--stages", 3,
+                       "--direction", "higher", "--baseline", 5, "--variance", 10,
+                       "--population", 1000)
+        server.rampart("record", name, "--from", tmp_path / "past.csv", "--per-stage")
+        left = server.call("EstimateRemainingBudget", {"experiment_id": name})
+        assert (left.recorded_stages, left.excess_risk == 0) == (3, name == "enough")
+
+
+def test_a_replay_sets_the_ramp_that_was_used_beside_the_policies(tmp_path):
+    study = answer("replay", *history(tmp_path, [0, 500, 500, 500], -1), "--budget", 500)
+    as_run = study["cases"][0]["policies"]["as_run"]
+    assert [share["median"] for share in as_run["shares"]] == [0, 0.5, 0.5, 0.5]
+    assert as_run["mean_budget_used"] == pytest.approx(3, rel=0.05)
+    assert rampart_in(study)["overrun_rate"] <= 0.05
+    assert "lack an arm" in study["warnings"][0]
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.attributes, self.text = [], set(), ""
+        self.feed(path.read_text())
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.attributes |= {name for name, _ in attrs}
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_a_report_is_self_contained_and_keeps_names_as_text(tmp_path):
+    name = "<script>alert(1)</script>"
+    answer("plan", *TEXTBOOK, "--budget", 500, "--metric", name, "--report", tmp_path / "plan.html")
+    page = Page(tmp_path / "plan.html")
+    assert name in page.text
+    assert "script" not in page.tags and "src" not in page.attributes
+    assert page.tags.count("figure") == 14
+
+
+def test_one_command_draws_the_papers_figures(tmp_path):
+    result = run(RAMPART, "figures", "--runs", 20, "--report", tmp_path / "figures.html")
+    assert re.search(r"dec +\d+\.\d+% +18\.28%", result.stdout)
+    assert re.search(r"linkedin_full_harm +1% +0\.0%, 0\.1\d +100\.0%", result.stdout)
+    assert Page(tmp_path / "figures.html").tags.count("figure") == 9 + 5
