@@ -23,7 +23,7 @@ constexpr absl::Duration kSavingTimeAtClose = absl::Seconds(3);
 
 std::size_t PlannerCount() { return std::clamp(std::thread::hardware_concurrency() / 2, 2U, 8U); }
 
-void FinishAll(Writes writes, const absl::Status& outcome) {
+void FinishAll(const Writes& writes, const absl::Status& outcome) {
   for (const std::unique_ptr<Write>& write : writes) write->Finish(outcome);
 }
 
@@ -134,10 +134,10 @@ void Committer::Commit(Writes writes) {
   for (const auto& [write, answer] : batch.answered) write->Finish(answer);
   for (auto& [write, current] : batch.slow) PlanSlowly(std::move(write), std::move(current));
   if (outcome.ok()) {
-    FinishAll(std::move(batch.accepted), outcome);
+    FinishAll(batch.accepted, outcome);
     Requeue(std::move(batch.postponed));
   } else {
-    FinishAll(std::move(batch.postponed), NotStored(outcome));
+    FinishAll(batch.postponed, NotStored(outcome));
     SettleFailure(std::move(batch.accepted), outcome);
   }
 }
@@ -184,12 +184,12 @@ void Committer::SettleFailure(Writes accepted, const absl::Status& failure) {
   };
   const absl::StatusOr<bool> stored = read_back();
   if (!stored.ok()) {
-    return FinishAll(std::move(accepted),
+    return FinishAll(accepted,
                      StoreFailure("the write may or may not be stored, so send it again", failure));
   }
   if (*stored) {
     health_.Set(absl::OkStatus());
-    return FinishAll(std::move(accepted), absl::OkStatus());
+    return FinishAll(accepted, absl::OkStatus());
   }
   Writes again;
   for (std::unique_ptr<Write>& write : accepted) {

@@ -54,7 +54,7 @@ absl::Status Mirror::CatchUp(Store& store, JournalTail tail) {
   while (!tail.diverged) {
     if (tail.rows.empty()) return absl::OkStatus();
     std::vector<std::string> changed;
-    const absl::Status replayed = ReplayRows(tail.rows, changed);
+    absl::Status replayed = ReplayRows(tail.rows, changed);
     subscribers_.Notify(changed);
     if (!replayed.ok() || !tail.more) return replayed;
     RAMPART_ASSIGN_OR_RETURN(tail, store.ReadTail(progress().position));

@@ -64,7 +64,6 @@ absl::StatusOr<Change> Write::MakePlan(const ShouldStop& should_stop) {
   const absl::Time time = basis_ ? std::max(absl::Now(), basis_->update_time) : absl::Now();
   if (change.next) {
     Advance(*change.next, time);
-    Summarize(*change.next);
     if (IsSlow(basis_.get())) SaveLearnedState(change.next->rollout, *entry.mutable_outcome());
   }
   change.row = {.origin = basis_ ? basis_->origin : 0,

@@ -119,7 +119,10 @@ class ExperimentWrite : public WriteOf<Request, Response> {
                                         const ShouldStop& should_stop,
                                         JournalEntry& entry) override {
     if (!request_id().empty()) entry.set_request_checksum(RequestChecksum());
-    return MakeState(current, should_stop, *entry.mutable_event());
+    RAMPART_ASSIGN_OR_RETURN(DraftState next,
+                             MakeState(current, should_stop, *entry.mutable_event()));
+    Summarize(*next);
+    return next;
   }
 
   void OnPlanned(const Change& change, JournalEntry& /*entry*/) override {
@@ -271,8 +274,9 @@ class StageWrite final : public WriteOf<v1::RecordStageRequest, v1::RecordStageR
     RAMPART_ASSIGN_OR_RETURN(const StageReport report,
                              ReadReport(rollout.config(), *entry.mutable_report()));
     RAMPART_ASSIGN_OR_RETURN(const StageReceipt receipt, rollout.Record(report, should_stop));
+    Summarize(*next);
     *entry.mutable_event()->mutable_stage_recorded() =
-        ReceiptToProto(rollout.config(), receipt, rollout.EstimateBudget());
+        ReceiptToProto(rollout.config(), receipt, next->budget);
     return next;
   }
 

@@ -64,7 +64,7 @@ class PostgresRow final : public SqlRow {
 
 // Parameters as libpq takes them.
 struct BinaryParameters {
-  explicit BinaryParameters(std::initializer_list<SqlValue> parameters)
+  BinaryParameters(std::initializer_list<SqlValue> parameters)
       : formats(parameters.size(), kBinaryFormat) {
     integers.reserve(parameters.size());
     for (const SqlValue& value : parameters) {

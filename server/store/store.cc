@@ -292,7 +292,7 @@ void Store::Rollback() {
 absl::Status Store::ProbeWrite() {
   for (const std::string& filler : {std::string(kProbeBytes, '.'), std::string()}) {
     sql_->Begin(TransactionKind::kWrite);
-    if (const absl::Status usable = ReadCheckpoint().status(); !usable.ok()) {
+    if (absl::Status usable = ReadCheckpoint().status(); !usable.ok()) {
       Rollback();
       return usable;
     }

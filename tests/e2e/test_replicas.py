@@ -113,6 +113,26 @@ def test_a_crashed_database_gives_unavailable_and_has_kept_every_write(postgres,
     assert "hunter2" not in server.log
 
 
+def test_a_read_only_database_fails_writes_and_readiness_but_not_reads(postgres, start_server):
+    server = start_server("--postgres", postgres.url)
+    server.create()
+
+    def restart_database(read_only):
+        postgres.sql(f"ALTER SYSTEM SET default_transaction_read_only = {read_only}")
+        postgres.stop()
+        postgres.start()
+
+    restart_database(read_only=True)
+    wait_until(lambda: "read-only" in refusal(server.call, "RecordStage",
+                                              stage_report("checkout", 1))[1])
+    assert not is_ready(server)
+    assert server.call("RecommendRamp", CHECKOUT).stage == 1
+
+    restart_database(read_only=False)
+    wait_until(lambda: is_ready(server))
+    assert not server.call("RecordStage", stage_report("checkout", 1)).already_recorded
+
+
 @pytest.mark.parametrize("fault", ["lose request", "lose reply"])
 def test_a_commit_of_unknown_outcome_is_read_back(proxy, start_server, fault):
     server = start_server("--postgres", proxy.url)

@@ -17,8 +17,8 @@ std::string LastingName(const std::filesystem::path& path) {
 
 }  // namespace
 
-FaultyDisk::FaultyDisk(std::filesystem::path folder)
-    : folder_(std::filesystem::weakly_canonical(std::move(folder))),
+FaultyDisk::FaultyDisk(const std::filesystem::path& folder)
+    : folder_(std::filesystem::weakly_canonical(folder)),
       real_(sqlite3_vfs_find(nullptr)),
       vfs_(*real_) {
   the_disk = this;

@@ -17,7 +17,7 @@ namespace rampart::server {
 // than their connections. One at a time. Thread-safe.
 class FaultyDisk {
  public:
-  explicit FaultyDisk(std::filesystem::path folder);
+  explicit FaultyDisk(const std::filesystem::path& folder);
   FaultyDisk(const FaultyDisk&) = delete;
   FaultyDisk& operator=(const FaultyDisk&) = delete;
   ~FaultyDisk();
