@@ -17,6 +17,7 @@
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "client/cli/output.h"
 #include "client/cli/values.h"
 #include "client/data/decode.h"
 #include "core/base/status_macros.h"
@@ -71,6 +72,10 @@ absl::StatusOr<std::string> ReadDocumentBytes(const std::string& path) {
     return absl::InvalidArgumentError(absl::StrCat(path, " is larger than 4 MiB"));
   }
   return bytes;
+}
+
+bool LooksLikeJson(std::string_view text) {
+  return ToStd(absl::StripLeadingAsciiWhitespace(ToAbsl(text))).starts_with('{');
 }
 
 // JSON writes a character past U+FFFF as two escapes, which is the one thing in it that the YAML
@@ -152,11 +157,19 @@ class TreeBuilder {
   std::size_t expanded_bytes_ = 0;
 };
 
+// The parser's messages leave out the usual causes, two of which cannot be seen in an editor.
+const char* HintForSyntax(std::string_view text) {
+  const auto has = [text](const char* part) { return text.find(part) != std::string_view::npos; };
+  if (has("```")) return "; remove the ``` lines around it";
+  if (has("\u00A0")) return "; the file has no-break spaces, so try plain ones";
+  return !LooksLikeJson(text) && has("\n\t") ? "; indent with spaces, not tabs" : "";
+}
+
 absl::StatusOr<Node> ParseDocument(const std::string& name, const std::string& text) {
   TreeBuilder builder(name);
   try {
-    const bool is_json = ToStd(absl::StripLeadingAsciiWhitespace(text)).starts_with('{');
-    std::vector<YAML::Node> documents = YAML::LoadAll(is_json ? JoinSurrogateEscapes(text) : text);
+    std::vector<YAML::Node> documents =
+        YAML::LoadAll(LooksLikeJson(text) ? JoinSurrogateEscapes(text) : text);
     while (!documents.empty() && documents.back().IsNull()) documents.pop_back();
     if (documents.empty()) return absl::InvalidArgumentError(name + " is empty");
     if (documents.size() > 1) {
@@ -169,8 +182,8 @@ absl::StatusOr<Node> ParseDocument(const std::string& name, const std::string& t
   } catch (const YAML::DeepRecursion& error) {
     return absl::InvalidArgumentError(builder.Where(error.mark) + ": the file nests too deeply");
   } catch (const YAML::Exception& error) {
-    return absl::InvalidArgumentError(
-        absl::StrCat(builder.Where(error.mark), ": not valid YAML or JSON: ", error.msg));
+    return absl::InvalidArgumentError(absl::StrCat(
+        builder.Where(error.mark), ": not valid YAML or JSON: ", error.msg, HintForSyntax(text)));
   }
 }
 
@@ -221,6 +234,12 @@ absl::StatusOr<Node> LoadDocument(const std::string& path) {
   RAMPART_ASSIGN_OR_RETURN(const std::string bytes, ReadDocumentBytes(path));
   const absl::StatusOr<std::string> text = data::DecodeText(bytes);
   RAMPART_RETURN_IF_ERROR(WithContext(name, text.status()));
+  // UTF-16 has zero bytes, and is no guess.
+  if (!data::IsUtf8(bytes) && bytes.find('\0') == std::string::npos) {
+    PrintError(
+        name +
+        " is not UTF-8, so it is read as Windows-1252; if that garbles its text, save it as UTF-8");
+  }
   return ParseDocument(name, absl::StrReplaceAll(*text, {{"\r\n", "\n"}, {"\r", "\n"}}));
 }
 

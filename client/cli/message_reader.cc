@@ -10,6 +10,7 @@
 #include "core/base/text.h"
 #include "google/protobuf/descriptor.h"
 #include "google/protobuf/message.h"
+#include "google/protobuf/util/time_util.h"
 
 namespace rampart::cli {
 namespace {
@@ -79,8 +80,20 @@ absl::Status StoreScalar(const std::string& text, const FieldDescriptor& field, 
   }
 }
 
+absl::Status ReadTimestamp(const Node& node, Message& message) {
+  google::protobuf::Timestamp time;
+  if (!google::protobuf::util::TimeUtil::FromString(node.text, &time)) {
+    return node.Error("expected a time such as 2025-03-01T14:00:00Z");
+  }
+  message.CopyFrom(time);
+  return absl::OkStatus();
+}
+
 absl::Status ReadValue(const Node& node, const FieldDescriptor& field, Message& message) {
   const Reflection& reflection = *message.GetReflection();
+  if (field.message_type() == google::protobuf::Timestamp::descriptor()) {
+    return ReadTimestamp(node, *reflection.MutableMessage(&message, &field));
+  }
   if (field.cpp_type() == FieldDescriptor::CPPTYPE_MESSAGE) {
     return ReadMessage(node, field.is_repeated() ? *reflection.AddMessage(&message, &field)
                                                  : *reflection.MutableMessage(&message, &field));
@@ -91,7 +104,13 @@ absl::Status ReadValue(const Node& node, const FieldDescriptor& field, Message& 
 }
 
 absl::Status ReadField(const Node& node, const FieldDescriptor& field, Message& message) {
-  if (node.kind == Node::Kind::kNull || field.name() == "status") return absl::OkStatus();
+  if (field.name() == "status") return absl::OkStatus();
+  if (node.kind == Node::Kind::kNull) {
+    // A number that a script failed to fill in must not pass for 0, or for the default.
+    const bool needs_value = !field.is_repeated() && field.message_type() == nullptr &&
+                             field.cpp_type() != FieldDescriptor::CPPTYPE_STRING;
+    return needs_value ? node.Error("has no value") : absl::OkStatus();
+  }
   if (!field.is_repeated()) return ReadValue(node, field, message);
   if (node.kind != Node::Kind::kList) return node.Error("expected a list");
   for (const Node& item : node.children) RAMPART_RETURN_IF_ERROR(ReadValue(item, field, message));

@@ -12,7 +12,8 @@ namespace rampart::cli {
 
 // Takes protobuf's JSON form, and also what people write: enum values without their prefix or cut
 // at a word ("higher" for DIRECTION_HIGHER_IS_BETTER), and percentages for shares, chances and
-// means. An unknown key is an error. A null, and the output-only `status`, are skipped.
+// means. An unknown key is an error, and so is a null in place of a number or an enum value. The
+// output-only `status` is skipped.
 absl::Status ReadMessage(const Node& node, google::protobuf::Message& message);
 
 }  // namespace rampart::cli

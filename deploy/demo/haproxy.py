@@ -122,6 +122,7 @@ def roll_out(drive: list[object], port: int, release: str) -> dict[str, float]:
 
 def run_demo(bin_dir: pathlib.Path) -> dict[str, dict[str, float]]:
     print("Starting three versions of a shop, Prometheus and rampartd.", flush=True)
+    results = {}
     with contextlib.ExitStack() as stack:
         folder = pathlib.Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="rampart-")))
         stable = stack.enter_context(shop.serving("stable", STABLE_FAILS_ONE_IN))
@@ -129,7 +130,6 @@ def run_demo(bin_dir: pathlib.Path) -> dict[str, dict[str, float]]:
         server = stack.enter_context(programs.rampartd(bin_dir / "rampartd", folder))
         prometheus = stack.enter_context(programs.prometheus(
             folder, [version.address for version in (stable, *releases)], "200ms"))
-        results = {}
         for release in releases:
             name = release.version
             print(f"\nThe {name} release fails 1 request in {RELEASES[name]}, and the stable "
@@ -138,7 +138,7 @@ def run_demo(bin_dir: pathlib.Path) -> dict[str, dict[str, float]]:
             with haproxy(folder, stable, release) as port:
                 results[name] = roll_out([bin_dir / "rampart", "drive", "--server", server,
                                           drive_file(folder, prometheus, name)], port, name)
-        return results
+    return results
 
 
 def main() -> str | None:

@@ -36,7 +36,8 @@ def wait_for(probe: Callable[[], T | None], what: str) -> T:
 def running(command: Sequence[object], log: pathlib.Path | None = None,
             sockets: Sequence[int] = ()) -> Iterator[subprocess.Popen[bytes]]:
     """Runs a program for the length of a `with` block. Without a log it shares our output."""
-    with log.open("wb") if log else contextlib.nullcontext() as output:
+    with contextlib.ExitStack() as files:
+        output = files.enter_context(log.open("wb")) if log else None
         process = subprocess.Popen([str(word) for word in command], stdin=subprocess.DEVNULL,
                                    stdout=output, stderr=output, env=own_environment(),
                                    pass_fds=sockets)

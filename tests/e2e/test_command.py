@@ -78,6 +78,13 @@ def test_a_file_reads_the_same_however_it_was_saved(rampart, name, tmp_path, sav
             settings_of(rampart("create", f"{name}b", "-f", "-", "--json", stdin=YAML)))
 
 
+def test_a_guessed_encoding_is_pointed_out(shared_server, name, tmp_path):
+    for encoding, warns in (("cp1252", True), ("utf-16", False), ("utf-8", False)):
+        (tmp_path / "file").write_text(YAML, encoding=encoding)
+        result = shared_server.rampart("create", name + encoding, "-f", tmp_path / "file")
+        assert ("Windows-1252" in result.stderr) == warns
+
+
 def test_what_show_prints_as_json_creates_the_same_settings(rampart, shared_server, name):
     shared_server.create(name, description="rocket \U0001F680 \\ud83d")
     shown = rampart("show", name, "--json")
@@ -97,6 +104,8 @@ def test_what_show_prints_as_json_creates_the_same_settings(rampart, shared_serv
     ("model: pooled", "plannedStages: 3", ":4: plannedStages: the key is given twice"),
     ("[0.1%, 80]", "80", ":12: stage_budgets: expected a list"),
     ("[0.1%, 80]", "[80", "not valid YAML or JSON"),
+    ("0.7%", "", ":5: risk_tolerance: has no value"),
+    ("\n  - name", "\n\t- name", "indent with spaces"),
     ("metrics:", "---\nmetrics:", "a second document"),
     (YAML, "# nothing\n", "is empty"),
     (YAML, "a: " + "[" * 100000, "nests too deeply"),
@@ -186,7 +195,9 @@ def test_a_file_of_stages_is_recorded_whole_or_not_at_all(rampart, shared_server
     assert "stage 3" in rampart("record", name, "-f", "-", stdin=json.dumps({"stages": stages}),
                                 code=2)
     assert rampart("stages", name, "--json")["stages"] == []
+    stages[1]["end_time"] = "2025-03-01T14:00:00Z"
     reply = rampart("record", name, "-f", "-", "--json", stdin=json.dumps({"stages": stages[:2]}))
+    assert reply["stages"][1]["end_time"] == stages[1]["end_time"]
     assert [stage["stage"] for stage in reply["stages"]] == [1, 2]
 
 

@@ -10,7 +10,7 @@ import pytest
 from background import Background
 from harness import LONG, RAMPART, advice_pb2, stage_pb2, wait_until
 from relay import Relay
-from traffic import scraped_pods, web_server
+from traffic import programs, scraped_pods, web_server
 
 ERRORS = {"name": "errors", "kind": "METRIC_KIND_BINARY", "direction": "DIRECTION_LOWER_IS_BETTER",
           "baseline_mean": 0.01, "baseline_variance": 0, "budget": 600}
@@ -45,6 +45,8 @@ class Rig:
     def flow(self, treatment_errors=0.01, share=None):
         self.pods.error_rates["treatment"] = treatment_errors
         self.pods.share = share or (lambda: [0, *self.weights][-1] / 100)
+        settled = f'increase(calls_total{{app="{self.pods.app}"}}[1m] offset 500ms)'
+        wait_until(lambda: programs.query(self.pods.prometheus, settled) > 0, "traffic")
 
     def selector(self, kind):
         return f'calls_total{{app="{self.pods.app}",arm="${{arm}}",kind=~"{kind}"}}'
@@ -207,7 +209,7 @@ def test_while_a_source_is_away_the_share_never_rises_and_then_falls_to_zero(rig
                       prometheus=relay.address if absent == "prometheus" else None)
     drive.wait_for('"share"')
     relay.broken = True
-    wait_until(lambda: drive.events[-1]["event"] != "share")
+    drive.wait_for('"trouble","treatment_fraction":0.')
     held = rig.weights
     # The advice rises meanwhile.
     rig.server.call("UpdateExperiment", {"experiment": {
@@ -254,9 +256,25 @@ def test_more_traffic_than_planned_lowers_the_share(rig):
     assert rig.status.treatment_fraction == 0.5
     rig.pods.set(control={"ok": 0})
     rig.pods.set(control={"ok": 10000})
-    rig.drive(stage="1h", fall_back_after="2s").wait_for('"share"')
+    rig.drive(stage="20s").wait_for('"share"')
     advice = rig.server.call("RecommendRamp", {"experiment_id": rig.id, "population": 10000})
     assert rig.weights == [int(advice.treatment_fraction * 100)]
+
+
+def test_a_ration_too_small_is_waited_out_with_a_control_only_stage(rig):
+    rig.create({**ENDLESS, "stage_budgets": [1]}, fraction_step=0.01)
+    rig.flow()
+    rig.drive()
+    first, second = rig.stages(at_least=2)[:2]
+    assert first.metrics[0].treatment.count == 0 < second.metrics[0].treatment.count
+    assert rig.weights[0] == 0
+
+
+def test_observing_one_experiment_ends_with_its_verdict(rig):
+    rig.create()
+    rig.flow(treatment_errors=0.3, share=lambda: 0.03)
+    assert rig.drive(apply="none").wait() == 11
+    assert rig.status.verdict == advice_pb2.VERDICT_ROLL_BACK
 
 
 def test_an_inconclusive_flag_is_stopped_so_that_it_serves_nobody(rig):
