@@ -51,13 +51,12 @@ container=$(buildah from --pull-never "$IMAGE")
 cp -a "$(buildah mount "$container")$VOLUME" "$SCRATCH/volume"
 start_container
 is_healthy || fail "the health check of a running server"
-if in_container --env "RAMPART_SERVER=$GRPC" -- rampart list; then
-  fail "the server answers without a token"
-fi
+refusal=$(in_container --env "RAMPART_SERVER=$GRPC" -- rampart list 2>&1 || true)
+[[ $refusal == *"a token is required"* ]] || fail "a call without a token got: $refusal"
 rollout begin
 before=$(rollout show)
 stop_server
-if is_healthy; then fail "the health check passes without a server"; fi
+if is_healthy 2>/dev/null; then fail "the health check passes without a server"; fi
 
 step "Restarting in a new container"
 buildah rm "$container" >/dev/null

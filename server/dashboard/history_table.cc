@@ -1,6 +1,7 @@
 #include "server/dashboard/history_table.h"
 
 #include <algorithm>
+#include <ranges>
 
 #include "absl/strings/str_cat.h"
 #include "core/base/text.h"
@@ -92,11 +93,11 @@ Html HistoryTable(const Timeline& timeline) {
   const bool named = std::ranges::any_of(
       timeline.events, [](const v1::HistoryEvent& event) { return !event.actor().empty(); });
   Html rows;
-  for (auto event = timeline.events.rbegin(); event != timeline.events.rend(); ++event) {
+  for (const v1::HistoryEvent& event : std::views::reverse(timeline.events)) {
     rows += Markup("<tr><td class='muted'>{}</td><td>{}</td>{}{}</tr>",
-                   Timestamp(absl::FromUnixSeconds(event->time().seconds())), DescribeEvent(*event),
-                   OutcomeCells(*event),
-                   named ? Markup("<td data-label='By'>{}</td>", event->actor()) : Html());
+                   Timestamp(absl::FromUnixSeconds(event.time().seconds())), DescribeEvent(event),
+                   OutcomeCells(event),
+                   named ? Markup("<td data-label='By'>{}</td>", event.actor()) : Html());
   }
   return Markup(
       "<h2 id='history'>History</h2><div class='card table'><table class='history'><thead><tr>"
