@@ -101,6 +101,13 @@ Html RemainderMeter(double fraction) {
   return chart::Meter(fraction, color);
 }
 
+std::string StagesText(const Rollout& rollout) {
+  const int recorded = rollout.recorded_stages();
+  const int planned = rollout.config().planned_stages;
+  return recorded <= planned ? absl::StrCat(recorded, " of ", planned)
+                             : absl::StrCat(recorded, " (", planned, " planned)");
+}
+
 std::string ChanceText(double chance) {
   return chance < 1e-4 ? "under 0.01%" : FormatPercent(chance);
 }

@@ -10,6 +10,7 @@
 #include "core/chart/chart.h"
 #include "core/chart/html.h"
 #include "core/ramp/advice.h"
+#include "core/ramp/rollout.h"
 
 namespace rampart::server::dashboard {
 
@@ -60,6 +61,9 @@ Html VerdictBadge(Verdict verdict);
 std::string BudgetLeftText(double fraction);
 std::string BudgetLeftInUnits(const MetricBudget& metric);
 Html RemainderMeter(double fraction);
+
+// "3 of 10", or "12 (10 planned)".
+std::string StagesText(const Rollout& rollout);
 
 // A probability, without the digits of a negligible one.
 std::string ChanceText(double chance);

@@ -65,12 +65,11 @@ Html RolloutRow(const ExperimentState& state) {
   return Markup(
       "<tr><td><a href='/experiments/{}'>{}</a><p class='muted' dir='auto'>{}</p></td><td>{}</td>"
       "<td class='number' data-label='Share'>{}</td>"
-      "<td class='number' data-label='Stages'>{} of {}</td>"
+      "<td class='number' data-label='Stages'>{}</td>"
       "<td class='number' data-label='Budget left'>{}{}</td><td class='number muted'>{}</td></tr>",
       state.id, state.id, state.description, VerdictBadge(state.advice.verdict),
-      FormatPercent(state.advice.treatment_fraction), state.rollout.recorded_stages(),
-      state.rollout.config().planned_stages, BudgetLeftText(left), RemainderMeter(left),
-      TimeAgo(state.update_time));
+      FormatPercent(state.advice.treatment_fraction), StagesText(state.rollout),
+      BudgetLeftText(left), RemainderMeter(left), TimeAgo(state.update_time));
 }
 
 Html RolloutTable(const Listing& listing) {

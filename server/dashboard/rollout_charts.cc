@@ -67,7 +67,8 @@ bool LowerIsBetter(const RolloutConfig& config, std::size_t guardrail) {
   return !config.HasCombinedCost() && config.metrics[guardrail].GainSign() < 0;
 }
 
-Html EffectChart(const ExperimentState& state, std::size_t index) {
+Html EffectChart(const Timeline& timeline, std::size_t index) {
+  const ExperimentState& state = *timeline.state;
   const MetricBudget& now = state.budget.metrics[index];
   const bool harm_is_above = LowerIsBetter(state.rollout.config(), index);
   chart::MarginChart effect{
@@ -77,9 +78,10 @@ Html EffectChart(const ExperimentState& state, std::size_t index) {
       .margin = harm_is_above ? now.margin : -now.margin,
       .harm_is_above = harm_is_above};
   if (now.evidence_interval) {
-    effect.rows = {{"Present effect, 95% interval", now.effect, now.effect_interval},
-                   {"Evidence from all stages", std::numeric_limits<double>::quiet_NaN(),
-                    now.evidence_interval, Color::kPurple}};
+    effect.rows = {
+        {"Present effect, 95% interval", now.effect, now.effect_interval},
+        {timeline.revisions.empty() ? "Evidence from all stages" : "Evidence since the revision",
+         std::numeric_limits<double>::quiet_NaN(), now.evidence_interval, Color::kPurple}};
   } else {
     effect.note = "There is no evidence until a stage has had units in both arms.";
     effect.rows = {{"Assumed so far, 95% interval", now.effect, now.effect_interval, Color::kGrey}};
@@ -97,10 +99,9 @@ Html RolloutCharts(const Timeline& timeline) {
     const std::string_view sense = config.HasCombinedCost()   ? "all metrics combined, as a gain"
                                    : LowerIsBetter(config, i) ? "lower is better"
                                                               : "higher is better";
-    charts +=
-        Markup("<h2><bdi>{}</bdi> <small class='muted'>{}</small></h2><div class='grid'>{}{}</div>",
-               config.GuardrailAt(i).name, sense, BurnDownChart(timeline, i),
-               EffectChart(*timeline.state, i));
+    charts += Markup(
+        "<h2><bdi>{}</bdi> <small class='muted'>{}</small></h2><div class='grid'>{}{}</div>",
+        config.GuardrailAt(i).name, sense, BurnDownChart(timeline, i), EffectChart(timeline, i));
   }
   return charts;
 }

@@ -98,7 +98,7 @@ Html Tiles(const ExperimentState& state) {
       Tile("Tolerance left", FormatPercent(tolerance),
            RemainderMeter(config.risk_tolerance > 0 ? tolerance / config.risk_tolerance : 0),
            absl::StrCat("of ", FormatPercent(config.risk_tolerance), " at the start")),
-      Tile("Stages", absl::StrCat(stages, " of ", config.planned_stages),
+      Tile("Stages", StagesText(state.rollout),
            chart::Meter(1.0 * stages / config.planned_stages, Color::kGrey),
            FormatNumber(static_cast<double>(config.stage_population)) + " units each"));
 }

@@ -15,6 +15,7 @@ import pytest
 from browser import Browser
 from harness import (LONG, PATIENCE, TOKENS, Server, advice_pb2, experiment, make_request,
                      stage_report, wait_until, write_tokens)
+from postgres import Postgres
 
 HOSTILE = "</title>'\"><img id=x src=x onerror=alert(1)>&lt;{}"
 DESKTOP = {"viewport": {"width": 1180, "height": 800}}
@@ -194,6 +195,19 @@ def test_a_page_follows_changes_and_says_when_it_cannot(server, page):
     server.call("DeleteExperiment", {"experiment_id": "checkout"})
     page.waitForSelector("text=No such rollout")
     assert page.evaluate("window.neverReloaded")
+
+
+def test_a_replica_shows_anothers_writes_and_says_when_its_database_is_away(page, tmp_path):
+    with (Postgres() as database, Server(tmp_path / "a", "--postgres", database.url) as writer,
+          Server(tmp_path / "b", "--postgres", database.url) as reader):
+        writer.create()
+        page.goto(f"{reader.url}/experiments/checkout")
+        assert page.texts(".advice .badge") == ["Continue"]
+        database.stop()
+        page.waitForSelector("#stale >> text=cannot reach its database")
+        assert reader.http("/").status == 503
+        database.start()
+        page.waitForSelector("#stale", {"state": "hidden"})
 
 
 def test_hostile_text_stays_text_in_every_field(server, page):
