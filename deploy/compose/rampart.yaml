@@ -2,6 +2,8 @@
 services:
   rampart:
     image: rampart:1.0.0
+    # It is built here. A registry's image of that name would be someone else's.
+    pull_policy: never
     restart: unless-stopped
     environment:
       RAMPART_TOKENS: /run/secrets/tokens

@@ -1,7 +1,6 @@
 # Three replicas on PostgreSQL, watched by Prometheus. Run ./make-secrets.sh first.
 x-replica: &replica
   extends: {file: rampart.yaml, service: rampart}
-  build: ../..
   environment:
     RAMPART_DATA_DIR: ""
     RAMPART_POSTGRES: postgresql://rampart@postgres/rampart
@@ -12,6 +11,7 @@ x-replica: &replica
 services:
   rampart-1:
     <<: *replica
+    build: ../..
     ports: ["127.0.0.1:7410:7410", "127.0.0.1:7411:7411"]
   rampart-2:
     <<: *replica

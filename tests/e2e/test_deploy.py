@@ -11,7 +11,8 @@ import socket
 import pytest
 import yaml
 
-from harness import RAMPARTD, SOURCE_DIR, run
+from harness import RAMPARTD, SOURCE_DIR, Server, run
+from postgres import Postgres
 from tools import output_of
 
 DEPLOY = SOURCE_DIR / "deploy"
@@ -113,6 +114,16 @@ def test_the_probes_of_the_manifests_pass_without_a_token(manifests, secured):
     for probe in ("startupProbe", "livenessProbe", "readinessProbe"):
         path = container[probe]["httpGet"]["path"]
         assert secured.http(path, headers={"host": "10.1.2.3:7411"}).status == 200
+
+
+def test_replicas_variables_override_the_images_data_folder(manifests, compose_dir, tmp_path):
+    [container] = pod_of(manifests["replicas"])["spec"]["containers"]
+    replica = yaml.safe_load((compose_dir / "replicas.yaml").read_text())["x-replica"]
+    in_pod = {variable["name"]: variable.get("value") for variable in container["env"]}
+    assert in_pod["RAMPART_DATA_DIR"] == replica["environment"]["RAMPART_DATA_DIR"] == ""
+    with Postgres() as database:
+        Server(tmp_path, "--postgres", database.url).start().close()
+        output_of(RAMPARTD, "check", env={"RAMPART_DATA_DIR": "", "RAMPART_POSTGRES": database.url})
 
 
 def test_systemd_accepts_the_unit(tmp_path):
