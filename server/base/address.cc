@@ -25,7 +25,7 @@ absl::StatusOr<std::string> ResolveHost(const std::string& host) {
   }
   const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(first, &freeaddrinfo);
   const addrinfo* chosen = first;
-  for (const addrinfo* next = first; next != nullptr; next = next->ai_next) {
+  for (const addrinfo* next = first->ai_next; next != nullptr; next = next->ai_next) {
     if (chosen->ai_family != AF_INET && next->ai_family == AF_INET) chosen = next;
   }
   std::array<char, NI_MAXHOST> ip{};

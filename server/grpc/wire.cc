@@ -13,7 +13,8 @@ namespace {
 
 using MessageTraits = grpc::SerializationTraits<google::protobuf::Message>;
 
-std::string_view MetadataOf(const grpc::CallbackServerContext& context, grpc::string_ref key) {
+std::string_view MetadataOf(const grpc::CallbackServerContext& context,
+                            const grpc::string_ref& key) {
   const auto& metadata = context.client_metadata();
   const auto found = metadata.find(key);
   if (found == metadata.end()) return {};
