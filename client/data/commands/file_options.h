@@ -24,8 +24,8 @@ void PrintNotes(const data::StageTable& table);
 
 // A flag whose value is one of a few words.
 template <typename T>
-void DeclareWordFlag(Flags& flags, std::string name, T* target,
-                     std::vector<std::pair<std::string, T>> words, std::string help) {
+void DeclareWordFlag(Flags& flags, const std::string& name, T* target,
+                     std::vector<std::pair<std::string, T>> words, const std::string& help) {
   std::string choices;
   for (const auto& [word, value] : words) choices += (choices.empty() ? "" : "|") + word;
   const auto set = [=](std::string_view text) {
@@ -36,7 +36,7 @@ void DeclareWordFlag(Flags& flags, std::string name, T* target,
     }
     return absl::InvalidArgumentError("must be one of " + choices);
   };
-  flags.Custom(std::move(name), std::move(help), set).ValueName(choices);
+  flags.Custom(name, help, set).ValueName(choices);
 }
 
 }  // namespace rampart::cli
