@@ -16,16 +16,13 @@ struct DriftRate {
 };
 
 constexpr std::array<DriftRate, DriftModel::kRates> kDriftRates = {{
-    {0, 0.125},
-    {1e-4, 0.175},
+    {0, 0.3},
     {1e-3, 0.175},
     {1e-2, 0.175},
     {1e-1, 0.175},
     {1, 0.175},
     {1e1, 1e-3},
-    {1e2, 1e-4},
-    {1e3, 1e-5},
-    {1e4, 1e-6},
+    {3e2, 1e-4},
 }};
 
 // No rate falls further than this below its prior weight, so that a long calm does not rule out
@@ -43,9 +40,11 @@ double DriftUnit(const MetricContext& context) {
 }
 
 // The ledger charges each stage as if its risk were new, but a lasting imbalance is the same risk
-// over again. Counting most of the declared correlation, not all, gives part of that back.
+// over again. Counting most of the declared correlation, not all, gives part of that back. In a
+// long plan the imbalance is nearly all of the error, so there the discount fades.
 double LastingPart(const MetricContext& context) {
-  return 0.85 * context.config.returning_correlation;
+  const double discount = 1.5 / std::max(10, context.config.planned_stages);
+  return (1 - discount) * context.config.returning_correlation;
 }
 
 void Normalize(std::array<double, DriftModel::kRates>& weights) {

@@ -15,7 +15,7 @@ namespace rampart {
 // A value, for PerMetricModel: one filter for each rate of drift, weighed by how well it predicted.
 class DriftModel {
  public:
-  static constexpr std::size_t kRates = 10;
+  static constexpr std::size_t kRates = 7;
 
   explicit DriftModel(const MetricContext& context);
 

@@ -30,7 +30,7 @@ enum class Tail {
 // A mixture whose weights sum to 1. Without components, the budget is certainly spent.
 struct Forecast {
   Tail tail = Tail::kGaussian;
-  absl::InlinedVector<ForecastComponent, 12> components;
+  absl::InlinedVector<ForecastComponent, 8> components;
 };
 
 }  // namespace rampart

@@ -3,9 +3,9 @@
 
 #include <cstddef>
 #include <memory>
-#include <vector>
 
 #include "core/model/model.h"
+#include "core/model/per_metric.h"
 #include "core/stats/normal_mixture.h"
 
 namespace rampart {
@@ -68,7 +68,7 @@ class PerMetricModel final : public Model {
   void Transfer(Archive& archive) override { archive(metrics_); }
 
  private:
-  std::vector<MetricModel> metrics_;
+  PerMetric<MetricModel> metrics_;
 };
 
 }  // namespace rampart

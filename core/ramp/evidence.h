@@ -3,10 +3,10 @@
 
 #include <cstddef>
 #include <optional>
-#include <vector>
 
 #include "core/base/archive.h"
 #include "core/config/config.h"
+#include "core/model/per_metric.h"
 #include "core/model/stage_data.h"
 #include "core/model/variance_tracker.h"
 #include "core/stats/confidence_sequence.h"
@@ -58,8 +58,8 @@ class Evidence {
   Reading ReadMetric(const RolloutConfig& config, const StageData& stage, std::size_t metric) const;
   Reading ReadSum(const RolloutConfig& config, const StageData& stage) const;
 
-  std::vector<VarianceTracker> variances_;
-  std::vector<Series> series_;
+  PerMetric<VarianceTracker> variances_;
+  PerMetric<Series> series_;
 };
 
 }  // namespace rampart

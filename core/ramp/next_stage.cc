@@ -69,10 +69,11 @@ double NextStage::LargestSafeShare(double ceiling) const {
 }
 
 Advice NextStage::Advise() const {
-  Advice advice{.stage = number(),
-                .population = population_,
-                .safe_units = LargestSafeSize(constraints_, allowance_, cap_),
-                .stage_allowance = allowance_};
+  Advice advice{
+      .stage = number(),
+      .population = population_,
+      .safe_units = state_.largest_safe_size <= cap_ ? state_.largest_safe_size : SearchSafeSize(),
+      .stage_allowance = allowance_};
   double share = static_cast<double>(advice.safe_units) / static_cast<double>(population_);
   advice.stage_risk = RiskAt(share);
   if (share > 0 && HasSteps(config_)) {
@@ -99,6 +100,7 @@ Advice NextStage::Advise() const {
 }
 
 std::size_t NextStage::RiskiestGuardrail(double units) const {
+  if (constraints_.size() == 1) return 0;
   const auto risk = [units](const Constraint& constraint) { return constraint.Risk(units); };
   return std::ranges::max_element(constraints_, {}, risk) - constraints_.begin();
 }

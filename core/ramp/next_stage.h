@@ -23,6 +23,9 @@ class NextStage {
   std::int64_t cap() const { return cap_; }
   double allowance() const { return allowance_; }
 
+  // The largest safe size up to the cap, found without the state's own note of it.
+  std::int64_t SearchSafeSize() const { return LargestSafeSize(constraints_, allowance_, cap_); }
+
   Advice Advise() const;
 
   // The chance of passing a ration at this share, and whether the allowance covers it.

@@ -25,7 +25,7 @@ constexpr double kAboutTheCap = 0.9;
 
 RolloutState BlankState(RolloutConfig config) {
   RolloutState state{.evidence = Evidence(config),
-                     .totals = std::vector<MetricSample>(config.metrics.size())};
+                     .totals = PerMetric<MetricSample>(config.metrics.size())};
   state.config = std::make_shared<const RolloutConfig>(std::move(config));
   return state;
 }
@@ -118,8 +118,10 @@ MetricBudget DescribeGuardrail(const RolloutState& state, std::size_t index) {
 
 }  // namespace
 
-Rollout::Rollout(RolloutState state)
-    : state_(std::make_shared<const RolloutState>(std::move(state))) {}
+Rollout::Rollout(RolloutState state) {
+  state.largest_safe_size = NextStage(state, kMaxPopulation).SearchSafeSize();
+  state_ = std::make_shared<const RolloutState>(std::move(state));
+}
 
 absl::StatusOr<Rollout> Rollout::Create(RolloutConfig config, const ShouldStop& should_stop) {
   RAMPART_RETURN_IF_ERROR(ValidateConfig(config));
@@ -217,8 +219,8 @@ absl::StatusOr<StageReceipt> Rollout::Record(const StageReport& report,
 
   RAMPART_RETURN_IF_ERROR(Learn(receipt, should_stop, state));
   Conclude(DrawConclusion(state), state);
-  receipt.verdict = NextStage(state, config().stage_population).Advise().verdict;
   *this = Rollout(std::move(state));
+  receipt.verdict = NextStage(*state_, config().stage_population).Advise().verdict;
   return receipt;
 }
 

@@ -1,9 +1,9 @@
 // What a Rollout holds. Private to core/ramp.
 #pragma once
 
+#include <cstdint>
 #include <memory>
 #include <string>
-#include <vector>
 
 #include "core/base/archive.h"
 #include "core/config/config.h"
@@ -38,7 +38,7 @@ struct RolloutState {
   Evidence evidence;
   Ledger ledger;
   // Each metric's units over all stages, to take cumulative reports apart.
-  std::vector<MetricSample> totals;
+  PerMetric<MetricSample> totals;
   LastStage last_stage;
   int recorded_stages = 0;
   Conclusion conclusion = Conclusion::kNone;
@@ -46,8 +46,11 @@ struct RolloutState {
   int harmed_guardrail = 0;
   bool stopped_by_hand = false;
   std::string stop_reason;
+  // The next stage's largest safe size at any population. It follows from the rest, and spares
+  // most advice a search.
+  std::int64_t largest_safe_size = 0;
 
-  // All but the settings, the model and the text.
+  // All but the settings, the model, the text and what follows from them.
   void Transfer(Archive& archive) {
     archive(evidence, ledger, totals, last_stage, recorded_stages, conclusion, harmed_guardrail,
             stopped_by_hand);

@@ -63,7 +63,7 @@ class SizeSearch {
   struct Probe {
     std::int64_t units = 0;
     double risk = 0;
-    absl::InlinedVector<double, 12> term_risks;
+    absl::InlinedVector<double, 8> term_risks;
   };
 
   Probe ProbeAt(std::int64_t units) const {
@@ -129,7 +129,7 @@ class SizeSearch {
     return IsSafe(middle) ? middle.units : LargestBetween(low, middle, std::min(streak, 0) - 1);
   }
 
-  absl::InlinedVector<Term, 12> terms_;
+  absl::InlinedVector<Term, 8> terms_;
   double allowance_;
 };
 

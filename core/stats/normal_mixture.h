@@ -32,7 +32,7 @@ class NormalMixture {
   // The value that has as much below it as `z` has in a standard normal distribution.
   double QuantileAt(double z) const;
 
-  absl::InlinedVector<Component, 12> components_;
+  absl::InlinedVector<Component, 8> components_;
 };
 
 }  // namespace rampart

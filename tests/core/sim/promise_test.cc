@@ -106,7 +106,7 @@ TEST(Promise, HoldsForReturningUsersOnlyWhenTheyAreDeclared) {
     EXPECT_GE(Measure("harmless", ReturningUsers(correlation, 0), TreatSafeUnits()).mean_exposure,
               least_exposure);
     const Scenario lengthy = ReturningUsers(correlation, -0.1, 40);
-    EXPECT_TRUE(KeepsThePromise(lengthy, Measure("40 stages", lengthy, TreatSafeUnits(), 500)));
+    EXPECT_TRUE(KeepsThePromise(lengthy, Measure("40 stages", lengthy, TreatSafeUnits())));
     Scenario harmful = ReturningUsers(correlation, -0.2);
     EXPECT_TRUE(KeepsThePromise(harmful, Measure("declared", harmful, TreatSafeUnits())));
     harmful.config.returning_correlation = 0;
