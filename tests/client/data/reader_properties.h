@@ -12,7 +12,8 @@
 namespace rampart::data {
 
 inline ReadOptions OptionsFromBits(std::uint8_t bits) {
-  ReadOptions options{.threads = 1};
+  // A small block, since clearing a large one would be most of the work.
+  ReadOptions options{.threads = 1, .block_bytes = 4096};
   if ((bits & 1) != 0) options.metrics = {{.name = "revenue"}};
   if ((bits & 3) == 3)
     options.metrics.push_back({.name = "converted", .kind = MetricKind::kBinary});
