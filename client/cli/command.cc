@@ -16,8 +16,8 @@ Flag& Flags::Text(std::string names, std::string* target, std::string help) {
       .ValueName(value_name);
 }
 
-Flag& Flags::Switch(std::string names, bool* target, std::string help) {
-  Flag& flag = Option(std::move(names), target, std::move(help));
+Flag& Flags::Switch(const std::string& names, bool* target, const std::string& help) {
+  Flag& flag = Option(names, target, help);
   flag.is_switch = true;
   return flag;
 }

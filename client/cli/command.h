@@ -66,26 +66,26 @@ struct Flag {
 class Flags {
  public:
   template <typename T>
-  Flag& Option(std::string names, T* target, std::string help) {
-    Flag& flag = Custom(std::move(names), std::move(help),
-                        [target](std::string_view text) { return ParseInto(text, *target); });
+  Flag& Option(const std::string& names, T* target, const std::string& help) {
+    Flag& flag =
+        Custom(names, help, [target](std::string_view text) { return ParseInto(text, *target); });
     flag.repeated = kIsList<T>;
     return flag;
   }
   template <typename T>
-  Flag& Argument(std::string name, T* target, std::string help) {
-    return Option(std::move(name), target, std::move(help)).ValueName("");
+  Flag& Argument(const std::string& name, T* target, const std::string& help) {
+    return Option(name, target, help).ValueName("");
   }
   // A number that may also be written as a percentage: 0.05 or 5%.
   template <typename T>
-  Flag& Fraction(std::string names, T* target, std::string help) {
-    return Custom(std::move(names), std::move(help),
+  Flag& Fraction(const std::string& names, T* target, const std::string& help) {
+    return Custom(names, help,
                   [target](std::string_view text) { return Assign(ParseFraction(text), *target); })
         .ValueName("SHARE");
   }
   // Text that is sent to the server, and so must be UTF-8.
   Flag& Text(std::string names, std::string* target, std::string help);
-  Flag& Switch(std::string names, bool* target, std::string help);
+  Flag& Switch(const std::string& names, bool* target, const std::string& help);
   Flag& Custom(std::string names, std::string help, Flag::Setter set);
   // The usual --json.
   Flag& Json(bool* target) { return Switch("--json", target, "Print JSON"); }

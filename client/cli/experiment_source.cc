@@ -15,7 +15,7 @@ namespace {
 
 // A flag that stands for one key of the file.
 struct Setting {
-  enum Trait { kOfMetric = 1, kList = 2, kChangeable = 4 };
+  enum Trait { kOfMetric = 1, kTakesList = 2, kChangeable = 4 };
 
   const char* flag;
   const char* key;
@@ -38,18 +38,19 @@ constexpr Setting kSettings[] = {
      "Its variance; needed for a continuous metric"},
     {"--margin", "margin", "HARM", Setting::kOfMetric, "The harm per unit that verdicts tolerate"},
     {"--stage-budgets", "stage_budgets", "A,B,...",
-     Setting::kOfMetric | Setting::kList | Setting::kChangeable,
+     Setting::kOfMetric | Setting::kTakesList | Setting::kChangeable,
      "Rations: the total loss allowed by the end of each stage"},
     {"--risk", "risk_tolerance", "CHANCE", 0, "The accepted chance of an overrun (default 5%)"},
     {"--model", "model", "MODEL", 0, "drift (default), pooled or general"},
     {"--schedule", "tolerance_schedule", "NAME", Setting::kChangeable,
      "carry-over (default), uniform, explicit or infinite"},
-    {"--stage-tolerances", "stage_tolerances", "A,B,...", Setting::kList | Setting::kChangeable,
+    {"--stage-tolerances", "stage_tolerances", "A,B,...",
+     Setting::kTakesList | Setting::kChangeable,
      "Each stage's chance of an overrun, for --schedule explicit"},
     {"--max-fraction", "max_fraction", "SHARE", 0,
      "The largest share before promotion (default 50%)"},
     {"--step", "fraction_step", "SHARE", 0, "Round shares down to a multiple of this, such as 1%"},
-    {"--ladder", "allowed_fractions", "A,B,...", Setting::kList,
+    {"--ladder", "allowed_fractions", "A,B,...", Setting::kTakesList,
      "Round shares down to one of these, such as 1%,5%,25%,50%"},
     {"--returning-correlation", "returning_correlation", "R", 0,
      "Of one user's outcomes in two stages, if users keep their arm"},
@@ -58,7 +59,7 @@ constexpr Setting kSettings[] = {
 
 Node NodeForSetting(const Setting& setting, std::string_view text) {
   Node node{.kind = Node::Kind::kScalar, .key = setting.key, .where = setting.flag};
-  if ((setting.traits & Setting::kList) == 0) {
+  if ((setting.traits & Setting::kTakesList) == 0) {
     node.text = text;
     return node;
   }

@@ -1,7 +1,5 @@
 // recommend, check, budget, revise and stop.
-#include "absl/strings/str_cat.h"
 #include "client/cli/connection.h"
-#include "client/cli/names.h"
 #include "client/cli/views.h"
 #include "core/base/status_macros.h"
 
@@ -60,10 +58,8 @@ class CheckCommand : public ServerCommand {
     if (current_) request_.set_current_fraction(*current_);
     request_.set_population(population_);
     const absl::StatusOr<v1::CheckRampResponse> reply = client.CheckRamp(request_);
-    RAMPART_RETURN_IF_ERROR(
-        Show(reply, [](const v1::CheckRampResponse& check) {
-          PrintParagraph(absl::StrCat(ShortName(check.decision()), ": ", check.explanation()));
-        }).status());
+    const auto print = [](const auto& check) { PrintParagraph(check.explanation()); };
+    RAMPART_RETURN_IF_ERROR(Show(reply, print).status());
     if (reply->decision() == v1::DECISION_ADVANCE) return ExitCode::kOk;
     return reply->decision() == v1::DECISION_ROLL_BACK ? ExitCode::kRollBack : ExitCode::kHold;
   }

@@ -49,7 +49,7 @@ class Observer {
     RAMPART_ASSIGN_OR_RETURN(const v1::Experiment experiment, client_.GetExperiment(id_));
     RAMPART_RETURN_IF_ERROR(CheckSelectors(settings_, experiment));
     // Finds a malformed selector now, and not in the middle of a release.
-    const absl::Status trial = ReadRecentTraffic(settings_, experiment).status();
+    absl::Status trial = ReadRecentTraffic(settings_, experiment).status();
     if (IsMistake(trial)) return trial;
     if (!settings_.follows_revisions) Follow(id_);
     return absl::OkStatus();

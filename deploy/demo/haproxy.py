@@ -114,7 +114,7 @@ def roll_out(drive: list[object], port: int, release: str) -> dict[str, float]:
     extra_errors = errors - requests / STABLE_FAILS_ONE_IN
     share = sum(customers.visit() == release for _ in range(FINAL_REQUESTS)) / FINAL_REQUESTS
     print(f"drive exited with {process.returncode}. Customers met the release {requests:,} times "
-          f"and got {errors} errors, {round(extra_errors)} more than usual.\n"
+          f"and got {errors} errors,\nagainst {round(errors - extra_errors)} at the usual rate. "
           f"It now answers {share:.0%} of their requests.", flush=True)
     return {"exit_code": process.returncode, "requests": requests, "extra_errors": extra_errors,
             "budget": BUDGET, "final_share": share}

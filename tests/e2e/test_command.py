@@ -221,11 +221,11 @@ def test_recommend_and_budget_print_the_servers_numbers(rampart, shared_server, 
 
 def test_check_answers_with_its_exit_code(rampart, name):
     rampart("create", name, *ERRORS)
-    assert rampart("check", name, "0.1%").startswith("advance")
-    assert rampart("check", name, "40%", code=10).startswith("hold")
+    assert rampart("check", name, "0.1%").startswith("Advance")
+    assert rampart("check", name, "40%", code=10).startswith("Hold")
     rampart("check", name, 25, code=2)
     rampart("stop", name, "--reason", "double charges")
-    assert rampart("check", name, "0.1%", code=11).startswith("roll-back")
+    assert rampart("check", name, "0.1%", code=11).startswith("Roll back")
     assert rampart("recommend", name, "--json")["treatment_fraction"] == 0
     rampart("revise", name, "--reason", "fixed")
     rampart("check", name, "0.1%")
