@@ -23,10 +23,6 @@ def address_of(held):
     return f"127.0.0.1:{held.getsockname()[1]}"
 
 
-def history_length(server):
-    return len(server.call("ListHistory", {"experiment_id": "checkout"}).events)
-
-
 def test_without_a_server_it_gives_up_with_the_address_and_a_hint(closed_port):
     result = run(RAMPART, "list", "--server", address_of(closed_port), "--timeout", "1s")
     assert result.returncode == 5
@@ -60,7 +56,7 @@ def test_a_write_whose_reply_is_lost_succeeds_and_happens_once(server, tmp_path,
                                                                stdin, writes):
     def written():
         listed = server.call("ListExperiments").experiments
-        return history_length(server) if listed else 0
+        return listed[0].status.version if listed else 0
 
     if method != "CreateExperiment":
         server.create()
