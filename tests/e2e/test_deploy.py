@@ -51,6 +51,9 @@ def manifests(tmp_path_factory):
             "clusters": [{"name": "none", "cluster": {"server": address}}],
             "contexts": [{"name": "none", "context": {"cluster": "none"}}]}))
         env = {"KUBECONFIG": str(config), "HOME": str(config.parent)}
+        version = shutil.which("kubectl") and output_of("kubectl", "version", "--client", env=env)
+        if not version or int(re.search(r"v1\.(\d+)", version)[1]) < 22:
+            pytest.skip("needs kubectl 1.22 or later, which is newer than Debian 12's")
         return {overlay: {item["kind"]: item for item in yaml.safe_load_all(
             output_of("kubectl", "kustomize", DEPLOY / "kubernetes" / overlay, env=env))}
             for overlay in ("single", "replicas")}
