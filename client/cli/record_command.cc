@@ -125,6 +125,7 @@ class RecordCommand : public ServerCommand {
         .ValueName("FILE");
     flags.Fraction("--intended", &intended_,
                    "The share that the router was set to, to test the counts against");
+    flags.Switch("--spans-revision", &spans_revision_, "The stage began before the last revision");
     table_.Declare(flags);
   }
 
@@ -171,9 +172,10 @@ class RecordCommand : public ServerCommand {
   }
 
   absl::Status ApplyFlags(Reports& reports) const {
-    if ((stage_ || intended_) && reports.size() > 1) {
+    if ((stage_ || intended_ || spans_revision_) && reports.size() > 1) {
       return absl::InvalidArgumentError(absl::StrCat(
-          "--stage and --intended are about one stage, and there are ", reports.size()));
+          "--stage, --intended and --spans-revision are about one stage, and there are ",
+          reports.size()));
     }
     for (v1::RecordStageRequest& report : reports) {
       if (!report.experiment_id().empty() && report.experiment_id() != id_) {
@@ -183,6 +185,7 @@ class RecordCommand : public ServerCommand {
       report.set_experiment_id(id_);
       if (stage_) report.set_stage(*stage_);
       if (intended_) report.set_intended_fraction(*intended_);
+      if (spans_revision_) report.set_spans_revision(true);
       if (table_.cumulative() && !table_.given()) report.set_cumulative(true);
       if (!stage_ && report.stage() == 0) {
         return absl::InvalidArgumentError("give the stage's number with --stage");
@@ -213,6 +216,7 @@ class RecordCommand : public ServerCommand {
   std::vector<std::string> outcomes_;
   std::string report_path_;
   std::optional<double> intended_;
+  bool spans_revision_ = false;
   StageSource table_;
 };
 

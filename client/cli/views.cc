@@ -58,6 +58,8 @@ std::pair<std::string, std::string> DescribeEvent(const v1::HistoryEvent& event)
       return {"revised", event.treatment_revised().reason()};
     case v1::HistoryEvent::kStopped:
       return {"stopped", event.stopped().reason()};
+    case v1::HistoryEvent::kGateApproved:
+      return {"gate", "allowed " + FormatPercent(event.gate_approved().fraction())};
     default:
       return {"other", "this version of the command does not know the change"};
   }

@@ -157,9 +157,9 @@ class Controller {
   }
 
   absl::Status ApplyEnding(const Ending& ending) {
-    // The server sets a flag's share, and after these two endings it would go on serving one.
-    if (settings_.apply.kind == ApplySettings::Kind::kFlags &&
-        (ending.code == ExitCode::kFellBack || ending.code == ExitCode::kInconclusive)) {
+    // The server sets a flag's share, and only its two lasting verdicts are sure to keep it.
+    if (settings_.apply.kind == ApplySettings::Kind::kFlags && ending.code != ExitCode::kOk &&
+        ending.code != ExitCode::kRollBack) {
       RAMPART_RETURN_IF_ERROR(StopRollout(client_, id_, ending.explanation));
     }
     return Apply(ending.code == ExitCode::kOk ? 1 : 0);

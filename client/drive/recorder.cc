@@ -46,12 +46,16 @@ absl::Status Recorder::Refresh() {
   RAMPART_RETURN_IF_ERROR(CheckSelectors(settings_, latest));
   RAMPART_ASSIGN_OR_RETURN(const v1::ListHistoryResponse history, client_.ListAllHistory(id_));
   start_ = ToTime(latest.status().create_time());
+  revised_at_ = absl::InfinitePast();
   earlier_advice_ = 0;
   awaits_first_unit_ = true;
   for (const v1::HistoryEvent& event : history.events()) {
     // The next stage's number comes from `latest`, so its start must not come from a later write.
     if (event.version() > latest.status().version()) break;
-    if (event.has_treatment_revised()) awaits_first_unit_ = true;
+    if (event.has_treatment_revised()) {
+      revised_at_ = ToTime(event.time());
+      awaits_first_unit_ = true;
+    }
     if (!event.has_stage_recorded()) continue;
     const v1::StageRecord& stage = event.stage_recorded();
     start_ = ToTime(stage.has_end_time() ? stage.end_time() : event.time());
@@ -126,6 +130,7 @@ absl::Status Recorder::Send(StageReading reading) {
   v1::RecordStageRequest& report = reading.report;
   report.set_experiment_id(id_);
   report.set_stage(experiment_.status().recorded_stages() + 1);
+  report.set_spans_revision(reading.window.start < revised_at_);
   *report.mutable_end_time() = google::protobuf::util::TimeUtil::MillisecondsToTimestamp(
       absl::ToUnixMillis(reading.window.end));
   const absl::StatusOr<v1::RecordStageResponse> reply = client_.RecordStage(report);

@@ -57,6 +57,8 @@ class Recorder {
   const std::string id_;
   v1::Experiment experiment_;
   absl::Time start_;
+  // When the treatment was last revised.
+  absl::Time revised_at_;
   // The advice for the stage before, which is still in force when this one opens.
   double earlier_advice_ = 0;
   // The first stage of a treatment starts with its first unit, however long that takes to come.

@@ -63,23 +63,22 @@ void DriftModel::ForgetEffect(const MetricContext& context) {
   const MetricConfig& metric = context.metric();
   const Prior control = metric.ControlPrior();
   const Prior treatment = metric.TreatmentPrior();
-  // The weights start again, so each filter must carry what all of them believed was spent.
   const NormalMixture spent = Estimate(context).total_gain;
+  earlier_gain_ = spent.Mean();
+  earlier_variance_ = spent.Variance();
   filters_.fill({.effect = metric.GainSign() * (treatment.mean - control.mean),
-                 .total = spent.Mean(),
-                 .effect_variance = control.variance + treatment.variance,
-                 .total_variance = spent.Variance()});
+                 .effect_variance = control.variance + treatment.variance});
   std::ranges::transform(kDriftRates, weights_.begin(), &DriftRate::prior_weight);
   Normalize(weights_);
   std::ranges::fill(cohorts_, CohortState{});
   variances_.ForgetTreatment();
-  treated_yet_ = false;
+  treated_ = 0;
 }
 
 void DriftModel::Observe(const MetricContext& context, const MetricSample& sample) {
   const MetricConfig& metric = context.metric();
   variances_.Observe(metric, sample);
-  if (!treated_yet_ && sample.treatment.empty()) return;
+  if (treated_ == 0 && sample.treatment.empty()) return;
 
   DriftStage stage{.treated = sample.treatment.count(),
                    .noise = variances_.Estimate(metric),
@@ -96,14 +95,14 @@ void DriftModel::Observe(const MetricContext& context, const MetricSample& sampl
     CohortState unused;
     CohortState& cohort = cohorts_.empty() ? unused : cohorts_[rate];
     cohort.Reshuffle(cohort_correlation);
-    if (treated_yet_) {
+    if (treated_ > 0) {
       filters_[rate].Advance(drift_unit * kDriftRates[rate].step_variance, cohort);
     } else {
       filters_[rate].slope_variance = drift_unit * kDriftRates[rate].step_variance;
     }
     log_likelihoods[rate] = filters_[rate].Observe(stage, cohort);
   }
-  treated_yet_ = true;
+  treated_ += stage.treated;
   Reweigh(log_likelihoods);
   for (std::size_t rate = 0; rate < kRates; ++rate) {
     plug_in_gain_ += stage.treated * weights_[rate] * filters_[rate].effect;
@@ -140,11 +139,11 @@ Forecast DriftModel::ForecastNextStage(const MetricContext& context) const {
   for (std::size_t rate = 0; rate < kRates; ++rate) {
     DriftFilter next = filters_[rate];
     CohortState unused;
-    if (treated_yet_) next.Advance(drift_unit * kDriftRates[rate].step_variance, unused);
+    if (treated_ > 0) next.Advance(drift_unit * kDriftRates[rate].step_variance, unused);
     forecast.components.push_back({.weight = weights_[rate],
-                                   .mean0 = next.total,
+                                   .mean0 = earlier_gain_ + next.total,
                                    .mean1 = next.effect,
-                                   .variance0 = next.total_variance,
+                                   .variance0 = earlier_variance_ + next.total_variance,
                                    .variance1 = 2 * next.effect_with_total + unit_variance,
                                    .variance2 = next.effect_variance});
   }
@@ -155,8 +154,15 @@ GaussianBelief DriftModel::Estimate(const MetricContext& /*context*/) const {
   GaussianBelief belief{.plug_in_gain = plug_in_gain_};
   for (std::size_t rate = 0; rate < kRates; ++rate) {
     const DriftFilter& filter = filters_[rate];
-    belief.total_gain.Add(weights_[rate], filter.total, filter.total_variance);
-    belief.unit_gain.Add(weights_[rate], filter.effect, filter.effect_variance);
+    belief.total_gain.Add(weights_[rate], earlier_gain_ + filter.total,
+                          earlier_variance_ + filter.total_variance);
+    // The average, since the present effect can follow one odd stage against all the others.
+    if (treated_ > 0) {
+      belief.unit_gain.Add(weights_[rate], filter.total / treated_,
+                           filter.total_variance / treated_ / treated_);
+    } else {
+      belief.unit_gain.Add(weights_[rate], filter.effect, filter.effect_variance);
+    }
   }
   return belief;
 }

@@ -25,7 +25,8 @@ class DriftModel {
   GaussianBelief Estimate(const MetricContext& context) const;
 
   void Transfer(Archive& archive) {
-    archive(filters_, weights_, cohorts_, variances_, plug_in_gain_, last_odds_, treated_yet_);
+    archive(filters_, weights_, cohorts_, variances_, earlier_gain_, earlier_variance_,
+            plug_in_gain_, last_odds_, treated_);
   }
 
  private:
@@ -38,11 +39,14 @@ class DriftModel {
   // One for each filter, or none without returning users.
   std::vector<CohortState> cohorts_;
   VarianceTracker variances_;
+  // The total gain before the last revision; the filters count from there.
+  double earlier_gain_ = 0;
+  double earlier_variance_ = 0;
   double plug_in_gain_ = 0;
   // Treated over control units, in the last stage that had both.
   double last_odds_ = 0;
-  // The effect starts to drift with the first treated stage.
-  bool treated_yet_ = false;
+  // Units treated since the last revision. The effect starts to drift with the first.
+  double treated_ = 0;
 };
 
 }  // namespace rampart

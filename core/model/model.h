@@ -27,7 +27,7 @@ struct Belief {
   double plug_in_gain = 0;
   // The chance that the total gain is at or below minus the budget.
   double overrun_probability = 0;
-  // The mean gain from treating one unit.
+  // The mean gain of a unit treated since the last revision.
   double unit_gain = 0;
   Interval unit_gain_interval;
 };

@@ -9,7 +9,7 @@ namespace {
 constexpr double kPastWeight = 0.25;
 // How many degrees of freedom the baseline variance is worth.
 constexpr double kBaselineDegrees = 10;
-// Added to the events and to the non-events, so that seeing none is no certainty.
+// Events added to those seen, so that seeing none is no certainty.
 constexpr double kPseudoEvents = 2;
 
 }  // namespace
@@ -18,16 +18,16 @@ void VarianceTracker::Arm::Observe(MetricKind kind, const Moments& outcomes) {
   const bool binary = kind == MetricKind::kBinary;
   const double new_size = binary ? outcomes.count() : outcomes.count() - 1;
   if (new_size <= 0) return;
+  // A rate implies its variance, but one taken from cumulative totals can even exceed 1.
+  const double implied = binary ? new_size * outcomes.mean() * (1 - outcomes.mean()) : 0;
   size = kPastWeight * size + new_size;
-  total = kPastWeight * total + (binary ? new_size * std::clamp(outcomes.mean(), 0.0, 1.0)
-                                        : outcomes.squared_deviations());
+  total = kPastWeight * total + std::max(implied, outcomes.squared_deviations());
 }
 
 double VarianceTracker::Arm::Variance(const MetricConfig& metric) const {
   if (metric.kind == MetricKind::kBinary) {
-    const double trials = size + 2 * kPseudoEvents;
-    const double events = std::min(total, size);
-    return (events + kPseudoEvents) / trials * (size - events + kPseudoEvents) / trials;
+    // A coin's variance without data, and that of two more events where they are rare.
+    return (total + kPseudoEvents) / (size + 4 * kPseudoEvents);
   }
   const double unseen = metric.kind == MetricKind::kCount ? kPseudoEvents : 0;
   return (total + unseen + kBaselineDegrees * metric.BaselineVariance()) /

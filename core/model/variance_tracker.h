@@ -25,7 +25,7 @@ class VarianceTracker {
   struct Arm {
     // Units for a binary metric, degrees of freedom for any other.
     double size = 0;
-    // Events for a binary metric, squared deviations for any other.
+    // Squared deviations.
     double total = 0;
 
     void Observe(MetricKind kind, const Moments& outcomes);

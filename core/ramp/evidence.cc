@@ -6,9 +6,6 @@
 namespace rampart {
 namespace {
 
-// One stage this many deviations below the margin postpones a promotion.
-constexpr double kHarmfulStageDeviations = 2;
-
 bool FollowsSum(const RolloutConfig& config) {
   return config.HasCombinedCost() && config.general.cost != CostKind::kWorstMetric;
 }
@@ -49,8 +46,7 @@ void Evidence::Series::Add(const Reading& reading, double margin, bool trusted) 
   if (reading.weight == 0 || (!trusted && reading.gain >= -margin)) return;
   sequence.Add(reading.gain, reading.variance, reading.weight);
   stages += trusted ? 1 : 0;
-  latest_is_harmful =
-      reading.gain + kHarmfulStageDeviations * std::sqrt(reading.variance) < -margin;
+  latest_is_harmful = reading.gain < -margin;
 }
 
 // Stages are weighed by their counts alone. Weights from estimated variances would favour the

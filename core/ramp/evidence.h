@@ -33,7 +33,7 @@ class Evidence {
   std::optional<std::size_t> FindHarm(const RolloutConfig& config) const;
 
   // Every guardrail is shown to be no worse than its margin, over at least two stages, and the
-  // latest stage does not say otherwise.
+  // latest stage is within the margin too.
   bool ShowsSafety(const RolloutConfig& config) const;
 
   void Transfer(Archive& archive) { archive(variances_, series_); }

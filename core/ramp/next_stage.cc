@@ -90,7 +90,7 @@ Advice NextStage::Advise() const {
     advice.verdict = Verdict::kOutOfBudget;
   } else if (state_.last_stage.quality != StageQuality::kSound) {
     advice.verdict = Verdict::kHold;
-    advice.treatment_fraction = LargestSafeShare(std::min(share, state_.last_stage.fraction));
+    advice.treatment_fraction = LargestSafeShare(std::min(share, state_.last_stage.hold_fraction));
   } else {
     advice.verdict =
         number() > config_.planned_stages ? Verdict::kInconclusive : Verdict::kContinue;

@@ -1,7 +1,5 @@
 #include "core/ramp/rollout.h"
 
-#include <algorithm>
-#include <cmath>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -14,14 +12,11 @@
 #include "core/ramp/next_stage.h"
 #include "core/ramp/rollout_state.h"
 #include "core/ramp/share_check.h"
-#include "core/ramp/shares.h"
 #include "core/ramp/stage_intake.h"
+#include "core/ramp/stage_rules.h"
 
 namespace rampart {
 namespace {
-
-// A stage at this part of the highest allowed share counts as one at the cap.
-constexpr double kAboutTheCap = 0.9;
 
 RolloutState BlankState(RolloutConfig config) {
   RolloutState state{.evidence = Evidence(config),
@@ -45,57 +40,6 @@ absl::Status CheckStageNumber(int stage, int recorded_stages) {
                                         "stage: ", stage, " is already recorded", next))
                                   : absl::FailedPreconditionError(
                                         absl::StrCat("stage: ", stage, " is out of order", next));
-}
-
-// Random assignment treats a few more units than advised half of the time; that is no override.
-bool IsOverride(const RolloutConfig& config, const Advice& advice, const StageReceipt& receipt) {
-  if (advice.verdict == Verdict::kPromote) return false;
-  if (receipt.quality == StageQuality::kNoControl) return true;
-  const double treated = receipt.observed.metrics[LeadMetric(config)].treatment.count();
-  if (advice.verdict == Verdict::kRollBack) return treated > 0;
-  const double safe = static_cast<double>(advice.safe_units) /
-                      static_cast<double>(advice.population) *
-                      config.GuardrailAt(LeadMetric(config)).stage_population;
-  return receipt.risk.excess > 0 && treated > safe + 3 * std::sqrt(safe);
-}
-
-// Moves everything but the conclusion on by a stage that has been taken in and priced.
-absl::Status Learn(const StageReceipt& receipt, const ShouldStop& should_stop,
-                   RolloutState& state) {
-  std::unique_ptr<Model> model = state.model->Clone();
-  RAMPART_RETURN_IF_ERROR(model->Observe(*state.config, receipt.observed, should_stop));
-  state.model = std::move(model);
-  state.evidence.Observe(*state.config, receipt.observed,
-                         receipt.quality != StageQuality::kSampleRatioMismatch);
-  state.ledger.Charge(receipt.risk);
-  const bool unseen = receipt.observed.metrics[LeadMetric(*state.config)].Units() == 0;
-  state.last_stage = {.fraction = receipt.intended_fraction.value_or(
-                          unseen ? receipt.advised_fraction : receipt.observed_fraction),
-                      .observed_fraction = receipt.observed_fraction,
-                      .advised_fraction = receipt.advised_fraction,
-                      .quality = receipt.quality,
-                      .overridden = receipt.overridden};
-  ++state.recorded_stages;
-  return absl::OkStatus();
-}
-
-Conclusion DrawConclusion(const RolloutState& state) {
-  const RolloutConfig& config = *state.config;
-  if (state.conclusion == Conclusion::kRolledBack || state.evidence.FindHarm(config)) {
-    return Conclusion::kRolledBack;
-  }
-  const bool at_the_cap =
-      state.last_stage.fraction >= kAboutTheCap * RoundDownToStep(config, config.max_fraction);
-  const bool earned = state.last_stage.quality == StageQuality::kSound && at_the_cap &&
-                      state.evidence.ShowsSafety(config);
-  return earned ? Conclusion::kPromoted : state.conclusion;
-}
-
-void Conclude(Conclusion conclusion, RolloutState& state) {
-  if (conclusion == Conclusion::kRolledBack && state.conclusion != conclusion) {
-    state.harmed_guardrail = static_cast<int>(state.evidence.FindHarm(*state.config).value_or(0));
-  }
-  state.conclusion = conclusion;
 }
 
 MetricBudget DescribeGuardrail(const RolloutState& state, std::size_t index) {
@@ -217,8 +161,9 @@ absl::StatusOr<StageReceipt> Rollout::Record(const StageReport& report,
   receipt.risk = before.Price(receipt.observed);
   receipt.overridden = IsOverride(config(), advice, receipt);
 
-  RAMPART_RETURN_IF_ERROR(Learn(receipt, should_stop, state));
-  Conclude(DrawConclusion(state), state);
+  RAMPART_RETURN_IF_ERROR(LearnFromStage(receipt, should_stop, state));
+  Conclude(DrawConclusion(state, receipt.observed, report.spans_revision), state);
+  if (report.spans_revision) RAMPART_RETURN_IF_ERROR(ForgetEffect(should_stop, state));
   *this = Rollout(std::move(state));
   receipt.verdict = NextStage(*state_, config().stage_population).Advise().verdict;
   return receipt;
@@ -234,9 +179,10 @@ absl::Status Rollout::Replay(const StageReport& report, const StageReceipt& rece
   again.risk = receipt.risk;
   again.overridden = receipt.overridden;
 
-  RAMPART_RETURN_IF_ERROR(Learn(again, {}, state));
+  RAMPART_RETURN_IF_ERROR(LearnFromStage(again, {}, state));
   if (receipt.verdict == Verdict::kRollBack) Conclude(Conclusion::kRolledBack, state);
   if (receipt.verdict == Verdict::kPromote) Conclude(Conclusion::kPromoted, state);
+  if (report.spans_revision) RAMPART_RETURN_IF_ERROR(ForgetEffect({}, state));
   *this = Rollout(std::move(state));
   return absl::OkStatus();
 }
@@ -254,11 +200,8 @@ absl::Status Rollout::Reconfigure(RolloutConfig config, const ShouldStop& should
 }
 
 absl::Status Rollout::ReviseTreatment(const ShouldStop& should_stop) {
-  std::unique_ptr<Model> model = state_->model->Clone();
-  RAMPART_RETURN_IF_ERROR(model->ForgetEffect(config(), should_stop));
   RolloutState state = *state_;
-  state.model = std::move(model);
-  state.evidence.ForgetEffect();
+  RAMPART_RETURN_IF_ERROR(ForgetEffect(should_stop, state));
   state.last_stage = {};
   state.conclusion = Conclusion::kNone;
   state.stopped_by_hand = false;

@@ -19,15 +19,19 @@ enum class Conclusion { kNone, kPromoted, kRolledBack };
 
 // What the next advice needs to know of the stage before.
 struct LastStage {
-  // The share in force: as intended if known, else as observed, else as advised.
+  static constexpr double kUnset = 2;
+
+  // The share in force: as intended if known, else as observed, else the one to hold at.
   double fraction = 0;
+  // The most to serve if the stage cannot be trusted. Unset before a treatment's first stage.
+  double hold_fraction = kUnset;
   double observed_fraction = 0;
   double advised_fraction = 0;
   StageQuality quality = StageQuality::kSound;
   bool overridden = false;
 
   void Transfer(Archive& archive) {
-    archive(fraction, observed_fraction, advised_fraction, quality, overridden);
+    archive(fraction, hold_fraction, observed_fraction, advised_fraction, quality, overridden);
   }
 };
 

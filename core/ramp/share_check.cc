@@ -1,5 +1,6 @@
 #include "core/ramp/share_check.h"
 
+#include <algorithm>
 #include <string>
 #include <utility>
 
@@ -13,7 +14,8 @@ namespace {
 using Ruling = std::pair<Decision, std::string>;
 
 // Why the share may not be served, or nothing if it may.
-std::string Objection(const NextStage& next, const Recommendation& advice, double share) {
+std::string Objection(const NextStage& next, const Recommendation& advice, double share,
+                      double current) {
   const RolloutState& state = next.state();
   const RolloutConfig& config = *state.config;
   if (share > config.max_fraction) {
@@ -28,7 +30,8 @@ std::string Objection(const NextStage& next, const Recommendation& advice, doubl
                         FormatPercent(share), " (the safe share is ",
                         FormatPercent(static_cast<double>(advice.safe_units) / population), ")");
   }
-  if (state.last_stage.quality != StageQuality::kSound && share > state.last_stage.fraction) {
+  if (state.last_stage.quality != StageQuality::kSound &&
+      share > std::min(current, state.last_stage.hold_fraction)) {
     return absl::StrCat(
         "stage ", state.recorded_stages,
         state.last_stage.quality == StageQuality::kNoData ? " had no data" : " can't be trusted",
@@ -40,7 +43,7 @@ std::string Objection(const NextStage& next, const Recommendation& advice, doubl
 Ruling Rule(const NextStage& next, const Recommendation& advice, double proposed, double current) {
   if (advice.verdict == Verdict::kRollBack) return {Decision::kRollBack, advice.explanation};
   if (advice.verdict == Verdict::kPromote) return {Decision::kAdvance, advice.explanation};
-  const std::string objection = Objection(next, advice, proposed);
+  const std::string objection = Objection(next, advice, proposed, current);
   if (objection.empty()) {
     return {Decision::kAdvance,
             absl::StrCat("Advance: ", FormatPercent(proposed), " is within budget.")};

@@ -19,6 +19,8 @@ struct StageReport {
   std::optional<double> intended_fraction;
   // `data` holds totals over all stages so far.
   bool cumulative = false;
+  // Some of its units had the treatment as it was before the last revision.
+  bool spans_revision = false;
   // When the observation ended, since the Unix epoch. It is only handed back in the receipt.
   std::optional<std::int64_t> end_time_micros;
 

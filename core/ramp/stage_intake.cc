@@ -95,11 +95,23 @@ absl::Status CheckCovariances(const StageReport& report) {
   return absl::OkStatus();
 }
 
+// A metric has no data if it is empty, or if its treated arm is where chance could not leave it so.
+bool LacksData(const std::vector<MetricSample>& samples) {
+  constexpr double kTooManyToMiss = 10;
+  double largest_share = 0;
+  for (const MetricSample& sample : samples) {
+    if (sample.Units() == 0) return true;
+    if (!sample.HasBothArms()) continue;
+    largest_share = std::max(largest_share, sample.treatment.count() / sample.Units());
+  }
+  return std::ranges::any_of(samples, [&](const MetricSample& sample) {
+    return sample.treatment.empty() && largest_share * sample.Units() >= kTooManyToMiss;
+  });
+}
+
 StageQuality JudgeQuality(const RolloutConfig& config, const StageReceipt& receipt) {
   const std::vector<MetricSample>& samples = receipt.observed.metrics;
-  if (std::ranges::any_of(samples, [](const MetricSample& each) { return each.Units() == 0; })) {
-    return StageQuality::kNoData;
-  }
+  if (LacksData(samples)) return StageQuality::kNoData;
   if (std::ranges::any_of(samples, [](const MetricSample& each) { return each.control.empty(); })) {
     return StageQuality::kNoControl;
   }
@@ -162,6 +174,9 @@ absl::StatusOr<StageReceipt> TakeInStage(const RolloutConfig& config, const Stag
   const MetricSample& lead = receipt.observed.metrics[LeadMetric(config)];
   receipt.observed_fraction = lead.Units() > 0 ? lead.treatment.count() / lead.Units() : 0;
   receipt.quality = JudgeQuality(config, receipt);
+  if (report.spans_revision) {
+    receipt.notes.emplace_back("It spans a revision, so it does not vouch for the new version.");
+  }
   return receipt;
 }
 

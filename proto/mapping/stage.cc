@@ -166,7 +166,9 @@ void StageDataToProto(const RolloutConfig& config, const StageData& data, Messag
 
 absl::StatusOr<StageReport> ReportFromProto(const RolloutConfig& config,
                                             const v1::RecordStageRequest& request) {
-  StageReport report{.stage = request.stage(), .cumulative = request.cumulative()};
+  StageReport report{.stage = request.stage(),
+                     .cumulative = request.cumulative(),
+                     .spans_revision = request.spans_revision()};
   if (request.has_intended_fraction()) report.intended_fraction = request.intended_fraction();
   if (request.has_end_time()) {
     RAMPART_ASSIGN_OR_RETURN(report.end_time_micros, EndTimeFromProto(request.end_time()));
@@ -182,6 +184,7 @@ v1::RecordStageRequest ReportToProto(const RolloutConfig& config, const StageRep
   StageDataToProto(config, report.data, request);
   if (report.intended_fraction) request.set_intended_fraction(*report.intended_fraction);
   request.set_cumulative(report.cumulative);
+  request.set_spans_revision(report.spans_revision);
   if (report.end_time_micros) {
     *request.mutable_end_time() = TimeUtil::MicrosecondsToTimestamp(*report.end_time_micros);
   }

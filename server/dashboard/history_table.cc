@@ -57,6 +57,8 @@ Html DescribeEvent(const v1::HistoryEvent& event) {
       return Markup("<b>Treatment revised</b>{}", Remark(event.treatment_revised().reason()));
     case v1::HistoryEvent::kStopped:
       return Markup("<b>Stopped by hand</b>{}", Remark(event.stopped().reason()));
+    case v1::HistoryEvent::kGateApproved:
+      return Markup("<b>A gate allowed {}</b>", FormatPercent(event.gate_approved().fraction()));
     case v1::HistoryEvent::CHANGE_NOT_SET:
       break;
   }

@@ -79,7 +79,7 @@ Html EffectChart(const Timeline& timeline, std::size_t index) {
       .harm_is_above = harm_is_above};
   if (now.evidence_interval) {
     effect.rows = {
-        {"Present effect, 95% interval", now.effect, now.effect_interval},
+        {"Average effect, 95% interval", now.effect, now.effect_interval},
         {timeline.revisions.empty() ? "Evidence from all stages" : "Evidence since the revision",
          std::numeric_limits<double>::quiet_NaN(), now.evidence_interval, Color::kPurple}};
   } else {

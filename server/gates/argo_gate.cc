@@ -69,9 +69,9 @@ void AnswerArgo(Registry& registry, ArgoQuery query, const Revision& revision, c
                 const Respond& respond) {
   ProposedStep& step = query.step;
   if (query.watching) {
+    const ExperimentState& state = *revision.experiment;
     step.proposed_fraction = step.current_fraction =
-        revision.allowed ? revision.allowed->fraction
-                         : revision.experiment->rollout.last_fraction();
+        state.allowed.fraction > 0 ? state.allowed.fraction : state.rollout.last_fraction();
   }
   absl::StatusOr<ShareCheck> check = JudgeStep(revision, step, absl::Now());
   if (!check.ok()) return respond(ErrorReply(check.status()));

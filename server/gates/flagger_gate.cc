@@ -124,14 +124,13 @@ class Canary {
   }
 
   bool AwaitsStage() const {
-    return revision_.allowed && revision_.allowed->fraction > 0 &&
-           revision_.allowed->stages >= revision_.experiment->rollout.recorded_stages();
+    const ExperimentState& state = *revision_.experiment;
+    return state.allowed.fraction > 0 && state.allowed.stages >= state.rollout.recorded_stages();
   }
 
   // The most that the canary can be at.
   double Share() const {
-    if (!revision_.allowed) return query_.ladder.back();
-    const double allowed = revision_.allowed->fraction;
+    const double allowed = revision_.experiment->allowed.fraction;
     if (allowed == 0 || AwaitsStage()) return allowed;
     // A stage that ran a whole step higher shows that something else moved the weight.
     const auto above =

@@ -1,51 +1,14 @@
 #include "server/gates/revision.h"
 
-#include <algorithm>
 #include <memory>
 #include <tuple>
 #include <utility>
 #include <vector>
 
-#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_format.h"
-#include "absl/strings/str_split.h"
 
 namespace rampart::server {
 namespace {
-
-// Stored experiments hold these words, so they must not change.
-constexpr absl::string_view kAllowedOpening = "[gate: allowed ";
-constexpr absl::string_view kAllowedMiddle = "% after stage ";
-
-std::string AllowedSentence(const AllowedShare& allowed) {
-  return absl::StrFormat("%s%.12g%s%d]", kAllowedOpening, 100 * allowed.fraction, kAllowedMiddle,
-                         allowed.stages);
-}
-
-// A description, split into the gate's sentence and what people wrote.
-struct GateDescription {
-  std::optional<AllowedShare> allowed;
-  std::string before;
-  std::string after;
-};
-
-GateDescription SplitDescription(const std::string& description) {
-  using Halves = std::pair<absl::string_view, absl::string_view>;
-  const auto split = [](absl::string_view text, absl::string_view separator) -> Halves {
-    return absl::StrSplit(text, absl::MaxSplits(absl::ByString(separator), 1));
-  };
-  const auto [before, sentence] = split(description, kAllowedOpening);
-  const auto [percent, rest] = split(sentence, kAllowedMiddle);
-  const auto [stages, after] = split(rest, "]");
-  AllowedShare allowed;
-  if (!absl::SimpleAtod(percent, &allowed.fraction) || !absl::SimpleAtoi(stages, &allowed.stages) ||
-      allowed.fraction != std::clamp(allowed.fraction, 0.0, 100.0)) {
-    return {.after = description.empty() ? "" : " " + description};
-  }
-  allowed.fraction /= 100;
-  return {allowed, std::string(before), std::string(after)};
-}
 
 // Orders revisions as `rampart drive` does.
 std::string SuccessorOf(const Registry& registry, const RevisionName& name,
@@ -77,7 +40,6 @@ void CreateRevision(Registry& registry, const RevisionName& name, const Caller& 
   v1::Experiment& experiment = *request->mutable_experiment();
   experiment = SettingsToProto(**source);
   experiment.set_experiment_id(name.ExperimentId());
-  experiment.set_description(AllowedSentence({}));
   registry.CreateExperiment(*request, caller,
                             [&registry, name, caller, request, done = std::move(done)](
                                 const absl::StatusOr<v1::CreateExperimentResponse>& created) {
@@ -100,26 +62,18 @@ void LoadRevision(Registry& registry, RevisionName name, IfMissing if_missing, C
       return CreateRevision(registry, name, caller, done);
     }
     if (!found.ok()) return done(found.status());
-    done(Revision{.experiment = *found,
-                  .allowed = SplitDescription((*found)->description).allowed,
-                  .successor = SuccessorOf(registry, name, *found)});
+    done(Revision{.experiment = *found, .successor = SuccessorOf(registry, name, *found)});
   });
 }
 
 void AllowShare(Registry& registry, const Revision& revision, double fraction, IfChanged if_changed,
                 Caller caller, std::function<void(absl::Status)> done) {
   const ExperimentState& state = *revision.experiment;
-  const GateDescription description = SplitDescription(state.description);
-  const auto request = std::make_shared<v1::UpdateExperimentRequest>();
-  request->mutable_experiment()->set_experiment_id(state.id);
-  request->mutable_experiment()->set_description(
-      absl::StrCat(description.before, AllowedSentence({fraction, state.rollout.recorded_stages()}),
-                   description.after));
-  request->mutable_update_mask()->add_paths("description");
-  if (if_changed == IfChanged::kAbort) request->set_expected_version(state.version);
-  registry.UpdateExperiment(
+  const auto request = std::make_shared<ApprovalRequest>(
+      ApprovalRequest{state.id, fraction, if_changed == IfChanged::kAbort ? state.version : 0});
+  registry.ApproveShare(
       *request, std::move(caller),
-      [request, done = std::move(done)](const absl::StatusOr<v1::UpdateExperimentResponse>& reply) {
+      [request, done = std::move(done)](const absl::StatusOr<v1::GateApproval>& reply) {
         done(reply.status());
       });
 }

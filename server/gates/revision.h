@@ -3,7 +3,6 @@
 #pragma once
 
 #include <functional>
-#include <optional>
 #include <string>
 
 #include "absl/status/status.h"
@@ -19,18 +18,8 @@ struct RevisionName {
   std::string ExperimentId() const { return template_id + "." + revision; }
 };
 
-// The share that a gate last allowed, which the controller may or may not have reached. It is kept
-// as a sentence in the experiment's description, where the history shows each change.
-struct AllowedShare {
-  double fraction = 0;
-  // The stages that had been recorded by then.
-  int stages = 0;
-};
-
 struct Revision {
   ExperimentPtr experiment;
-  // Unset if a person has removed the sentence.
-  std::optional<AllowedShare> allowed;
   // The id of a later revision of the same template, if any. Only the latest gets stages recorded.
   std::string successor;
 };

@@ -11,6 +11,12 @@
 
 namespace rampart::server {
 
+// As rampart.v1.GateApproval. Before any, nothing is allowed.
+struct AllowedShare {
+  double fraction = 0;
+  int stages = 0;
+};
+
 // Never changed once published: a write makes a new state, so any thread may read one.
 struct ExperimentState {
   std::string id;
@@ -19,6 +25,7 @@ struct ExperimentState {
   // rollout.EstimateBudget() and rollout.Advise(), worked out once for all readers.
   BudgetEstimate budget;
   Advice advice;
+  AllowedShare allowed;
   std::int64_t version = 0;
   absl::Time create_time;
   absl::Time update_time;

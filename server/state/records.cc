@@ -17,6 +17,10 @@ DraftState NewState(const v1::Experiment& settings, Rollout rollout) {
                                                            .rollout = std::move(rollout)});
 }
 
+AllowedShare ApprovalFromProto(const v1::GateApproval& approval) {
+  return {approval.fraction(), approval.recorded_stages()};
+}
+
 absl::StatusOr<Rollout> RestoreRollout(RolloutConfig config, const store::v1::LearnedState& saved) {
   if (saved.layout() != SavedRollout::kLayout) {
     return absl::FailedPreconditionError("the snapshots are those of another version");
@@ -55,6 +59,9 @@ absl::Status RepeatChange(ExperimentState& state, const JournalEntry& entry) {
       return state.rollout.ReviseTreatment();
     case v1::HistoryEvent::kStopped:
       state.rollout.Stop(event.stopped().reason());
+      return absl::OkStatus();
+    case v1::HistoryEvent::kGateApproved:
+      // ReplayRow sets it, for stored outcomes too.
       return absl::OkStatus();
     default:
       return absl::DataLossError("its kind of change is unknown");
@@ -102,6 +109,13 @@ void Advance(ExperimentState& state, absl::Time time) {
   state.update_time = time;
 }
 
+v1::GateApproval ApprovalToProto(const AllowedShare& allowed) {
+  v1::GateApproval approval;
+  approval.set_fraction(allowed.fraction);
+  approval.set_recorded_stages(allowed.stages);
+  return approval;
+}
+
 void SaveLearnedState(const Rollout& rollout, store::v1::LearnedState& saved) {
   SavedRollout learned = rollout.Save();
   saved.set_layout(learned.layout);
@@ -130,6 +144,9 @@ absl::StatusOr<DraftState> ReplayRow(const ExperimentState* before, const Journa
   if (before != nullptr) {
     state.version = before->version;
     state.create_time = before->create_time;
+    state.allowed = entry.event().has_gate_approved()
+                        ? ApprovalFromProto(entry.event().gate_approved())
+                        : before->allowed;
   }
   Advance(state, TimeOf(entry.event().time()));
   state.origin = row.origin;
@@ -141,6 +158,9 @@ SnapshotRow EncodeSnapshot(const ExperimentState& state) {
   store::v1::Snapshot snapshot;
   *snapshot.mutable_experiment() = SettingsToProto(state);
   SaveLearnedState(state.rollout, *snapshot.mutable_state());
+  if (state.allowed.fraction > 0 || state.allowed.stages > 0) {
+    *snapshot.mutable_gate_approval() = ApprovalToProto(state.allowed);
+  }
   snapshot.set_version(state.version);
   SetTimestamp(state.create_time, *snapshot.mutable_create_time());
   SetTimestamp(state.update_time, *snapshot.mutable_update_time());
@@ -162,6 +182,7 @@ absl::StatusOr<DraftState> DecodeSnapshot(const SnapshotRow& row) {
   if (absl::IsFailedPrecondition(restored.status())) return restored;
   if (!restored.ok()) return damage(restored.status().message());
   ExperimentState& state = **restored;
+  state.allowed = ApprovalFromProto(snapshot.gate_approval());
   state.version = snapshot.version();
   state.create_time = TimeOf(snapshot.create_time());
   state.update_time = TimeOf(snapshot.update_time());

@@ -30,6 +30,8 @@ absl::Status ChangeSettings(ExperimentState& state, const v1::Experiment& settin
 // Counts one more write, made at `time`.
 void Advance(ExperimentState& state, absl::Time time);
 
+v1::GateApproval ApprovalToProto(const AllowedShare& allowed);
+
 void SaveLearnedState(const Rollout& rollout, store::v1::LearnedState& saved);
 
 // DATA_LOSS if the record cannot be read.

@@ -64,6 +64,10 @@ class StoredRegistry final : public Registry {
                    Done<v1::StopRolloutResponse> done) override {
     committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
   }
+  void ApproveShare(const ApprovalRequest& request, Caller caller,
+                    Done<v1::GateApproval> done) override {
+    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
+  }
 
   void ListStages(const v1::ListStagesRequest& request, Caller caller,
                   Done<v1::ListStagesResponse> done) override {

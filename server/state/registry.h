@@ -29,6 +29,15 @@ struct Caller {
 template <typename Response>
 using Done = std::function<void(absl::StatusOr<Response>)>;
 
+// A gate's note that it is about to allow a share.
+struct ApprovalRequest {
+  std::string experiment_id;
+  // In [0, 1].
+  double fraction = 0;
+  // As in UpdateExperimentRequest.
+  std::int64_t expected_version = 0;
+};
+
 struct RegistryOptions {
   StoreLocation location;
   // Calls waiting in any one queue; more get RESOURCE_EXHAUSTED.
@@ -73,6 +82,10 @@ class Registry {
                                Done<v1::ReviseTreatmentResponse> done) = 0;
   virtual void StopRollout(const v1::StopRolloutRequest& request, Caller caller,
                            Done<v1::StopRolloutResponse> done) = 0;
+
+  // Sets ExperimentState::allowed. No RPC leads here.
+  virtual void ApproveShare(const ApprovalRequest& request, Caller caller,
+                            Done<v1::GateApproval> done) = 0;
 
   // These read the journal, and need no WhenFresh.
   virtual void ListStages(const v1::ListStagesRequest& request, Caller caller,

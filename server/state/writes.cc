@@ -20,8 +20,10 @@ template <typename Request>
 const std::string& ExperimentIdOf(const Request& request) {
   if constexpr (requires { request.experiment(); }) {
     return request.experiment().experiment_id();
-  } else {
+  } else if constexpr (requires { request.experiment_id(); }) {
     return request.experiment_id();
+  } else {
+    return request.experiment_id;
   }
 }
 
@@ -228,6 +230,31 @@ class DeleteWrite final
   }
 };
 
+class ApprovalWrite final : public WriteOf<ApprovalRequest, v1::GateApproval> {
+ public:
+  using WriteOf::WriteOf;
+
+  bool IsSlow(const ExperimentState* /*current*/) const override { return false; }
+
+  absl::StatusOr<bool> IsDone(const ExperimentPtr& /*current*/, Store& /*store*/) override {
+    return false;
+  }
+
+ private:
+  absl::StatusOr<DraftState> MakeChange(const ExperimentState* current,
+                                        const ShouldStop& /*should_stop*/,
+                                        JournalEntry& entry) override {
+    RAMPART_ASSIGN_OR_RETURN(DraftState next, DraftOf(id(), current, request_.expected_version));
+    next->allowed = {request_.fraction, next->rollout.recorded_stages()};
+    *entry.mutable_event()->mutable_gate_approved() = ApprovalToProto(next->allowed);
+    return next;
+  }
+
+  void OnPlanned(const Change& /*change*/, JournalEntry& entry) override {
+    response_ = entry.event().gate_approved();
+  }
+};
+
 class StageWrite final : public WriteOf<v1::RecordStageRequest, v1::RecordStageResponse> {
  public:
   using WriteOf::WriteOf;
@@ -317,6 +344,11 @@ std::unique_ptr<Write> MakeWrite(const v1::ReviseTreatmentRequest& request, Call
 std::unique_ptr<Write> MakeWrite(const v1::StopRolloutRequest& request, Caller caller,
                                  Done<v1::StopRolloutResponse> done) {
   return std::make_unique<StopWrite>(request, std::move(caller), std::move(done));
+}
+
+std::unique_ptr<Write> MakeWrite(const ApprovalRequest& request, Caller caller,
+                                 Done<v1::GateApproval> done) {
+  return std::make_unique<ApprovalWrite>(request, std::move(caller), std::move(done));
 }
 
 }  // namespace rampart::server

@@ -21,5 +21,7 @@ std::unique_ptr<Write> MakeWrite(const v1::ReviseTreatmentRequest& request, Call
                                  Done<v1::ReviseTreatmentResponse> done);
 std::unique_ptr<Write> MakeWrite(const v1::StopRolloutRequest& request, Caller caller,
                                  Done<v1::StopRolloutResponse> done);
+std::unique_ptr<Write> MakeWrite(const ApprovalRequest& request, Caller caller,
+                                 Done<v1::GateApproval> done);
 
 }  // namespace rampart::server

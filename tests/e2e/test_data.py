@@ -244,6 +244,5 @@ def test_asos_average_effects_are_clear(asos, server, experiment_id, sign):
     key = experiment_id, "1", "1"
     name = record_asos(server, key, asos[key])
     [metric] = server.call("EstimateRemainingBudget", {"experiment_id": name}).metrics
-    # The average effect. The present one follows the last rows, which late conversions distort.
-    bounds = metric.evidence_interval
-    assert sign * bounds.lower > 0 and sign * bounds.upper > 0
+    for bounds in (metric.effect_interval, metric.evidence_interval):
+        assert sign * bounds.lower > 0 and sign * bounds.upper > 0

@@ -307,6 +307,18 @@ def test_an_expression_in_place_of_a_selector_is_refused_before_any_share(rig):
     assert rig.weights == []
 
 
+def test_traffic_from_before_a_revision_does_not_vouch_for_it(rig):
+    rig.pods.set(control={"ok": 50000}, treatment={"ok": 0})
+    rig.create()
+    rig.pods.set(control={"ok": 60000}, treatment={"ok": 4000})
+    rig.server.call("ReviseTreatment", {"experiment_id": rig.id, "reason": "a new build"})
+    rig.stop()
+    assert rig.drive().wait() == 11
+    assert rig.totals("treatment") == (4000, 0)
+    assert "spans a revision" in rig.stages()[0].notes[0]
+    assert not rig.stages()[0].budgets[0].HasField("evidence_interval")
+
+
 def test_observing_keeps_revisions_apart_and_stops_one_that_it_cannot_see(rig):
     rig.create()
     rig.pods.set(control={"ok": 0}, treatment={"ok": 0})

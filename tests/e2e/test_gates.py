@@ -336,24 +336,19 @@ def test_flaggers_weight_is_read_from_a_stage_that_ran_higher_than_allowed(shop)
     assert "50%" in release.call("confirm-traffic-increase").text
 
 
-def test_flagger_is_assumed_at_the_top_if_the_gates_note_is_removed(shop):
+def test_approvals_are_in_the_history_and_outlast_a_restart(shop):
     release = climb_to(Flagger(shop, "a"), 1)
-
-    def describe(text):
-        shop.call("UpdateExperiment", {
-            "experiment": {"experiment_id": "checkout.a", "description": text}})
-
-    describe("Ticket 7 [gate: allowed 1% after stage 0] by Ops")
     record(shop, "a", 1)
     assert ticks(release, 1).weight == 5
-    described = shop.call("GetExperiment", {"experiment_id": "checkout.a"}).experiment.description
-    assert described == "Ticket 7 [gate: allowed 5% after stage 1] by Ops"
+    events = shop.call("ListHistory", {"experiment_id": "checkout.a"}).events
+    assert [(event.gate_approved.fraction, event.gate_approved.recorded_stages)
+            for event in events if event.HasField("gate_approved")] == [(0.01, 0), (0.05, 1)]
 
-    shop.call("UpdateExperiment", {"experiment": {
-        "experiment_id": "checkout.a", "metrics": [{"name": "errors", "budget": 400}]}})
-    assert not release.call("rollback").ok
-    describe("Ticket 7")
-    assert release.call("rollback").ok
+    # From the journal, and then from the snapshot that a clean stop leaves.
+    for end in (shop.kill, shop.stop):
+        end()
+        shop.start()
+        assert "Hold at 5% until stage 2" in release.call("confirm-traffic-increase").text
 
 
 def test_flagger_rolls_back_when_stages_stop_coming(shop):

@@ -1,7 +1,5 @@
 #include "client/data/commands/file_options.h"
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <cstdio>
 
@@ -9,6 +7,7 @@
 #include "absl/time/clock.h"
 #include "absl/time/time.h"
 #include "client/cli/output.h"
+#include "client/cli/progress_line.h"
 #include "client/data/reader.h"
 #include "client/data/summary_columns.h"
 
@@ -107,31 +106,6 @@ void DeclareSpelling(Flags& flags, data::ReadOptions& options) {
                   "How to read 01/02/03");
 }
 
-// Draws over its own line, once the work has lasted long enough to be noticed.
-class ReadingProgress {
- public:
-  ReadingProgress() = default;
-  ReadingProgress(const ReadingProgress&) = delete;
-  ReadingProgress& operator=(const ReadingProgress&) = delete;
-  ~ReadingProgress() {
-    if (drawn_) std::fputs("\r\033[K", stderr);
-  }
-
-  void Show(std::uint64_t done, std::uint64_t total) {
-    if (absl::Now() < next_) return;
-    next_ = absl::Now() + kInterval;
-    drawn_ = true;
-    const std::string share = total >= done ? absl::StrCat(", ", done * 100 / total, "%") : "";
-    std::fputs(absl::StrCat("\rRead ", done / 1'000'000, " MB", share, "\033[K").c_str(), stderr);
-  }
-
- private:
-  static constexpr absl::Duration kInterval = absl::Milliseconds(200);
-
-  absl::Time next_ = absl::Now() + kInterval;
-  bool drawn_ = false;
-};
-
 }  // namespace
 
 void DeclareFileOptions(Flags& flags, data::ReadOptions& options) {
@@ -147,10 +121,12 @@ absl::StatusOr<data::StageTable> ReadDataFile(const std::string& path, data::Rea
   const absl::Time now = absl::Now();
   options.now = std::min(absl::ToCivilSecond(now, absl::LocalTimeZone()),
                          absl::ToCivilSecond(now, absl::UTCTimeZone()));
-  ReadingProgress progress;
-  if (isatty(STDERR_FILENO) != 0) {
-    options.progress = [&](std::uint64_t done, std::uint64_t total) { progress.Show(done, total); };
-  }
+  ProgressLine progress;
+  options.progress = [&progress](std::uint64_t done, std::uint64_t total) {
+    if (!progress.Due()) return;
+    const std::string share = total >= done ? absl::StrCat(", ", done * 100 / total, "%") : "";
+    progress.Show(absl::StrCat("Read ", done / 1'000'000, " MB", share));
+  };
   absl::StatusOr<data::StageTable> table = data::ReadStages(path, options);
   if (!table.ok()) return WithContext(path == "-" ? "standard input" : path, table.status());
   return table;

@@ -121,6 +121,20 @@ TEST_P(FieldData, ASingleEventOrNoneInAHandfulOfUnitsDecidesNothing) {
   }
 }
 
+TEST_P(FieldData, LateConversionsInCumulativeRatesGiveNoCertainty) {
+  RolloutConfig config = Checkout(GetParam());
+  config.metrics[0].kind = MetricKind::kBinary;
+  config.metrics[0].margin = 0;
+  Rollout rates = Must(Rollout::Create(config));
+  const Moments start = Moments::FromRate(10'000, 0.3);
+  Must(rates.Record({.stage = 1, .data = {{{start, start}}}, .cumulative = true}));
+  const MetricSample later{Moments::FromRate(20'000, 0.7), Moments::FromRate(20'000, 0.705)};
+  EXPECT_EQ(Must(rates.Record({.stage = 2, .data = {{later}}, .cumulative = true})).verdict,
+            Verdict::kContinue);
+  EXPECT_GT(BudgetOf(rates).evidence_interval->upper - BudgetOf(rates).evidence_interval->lower,
+            0.024);
+}
+
 TEST_P(FieldData, AFractionalCountIsAccepted) {
   EXPECT_EQ(RecordNext(rollout_, Sample(41.7, 0)).observed.metrics[0].treatment.count(), 41.7);
 }

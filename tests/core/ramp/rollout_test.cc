@@ -73,9 +73,16 @@ TEST(Drift, BelievesAReleaseThatIsFarWorseThanItsPrior) {
     Rollout rollout = Must(Rollout::Create(config));
     if (first_stage_is_fine) RecordNext(rollout, Sample(250, 0));
     RecordNext(rollout, Sample(20, -20));
-    EXPECT_NEAR(BudgetOf(rollout).effect, -20, 0.5);
+    EXPECT_LT(Next(rollout).safe_units, 5);
     EXPECT_NEAR(BudgetOf(rollout).remaining, 100, 25);
   }
+}
+
+TEST(Drift, ReportsTheAverageEffectAndNotTheLastStages) {
+  Rollout rollout = Must(Rollout::Create(Checkout()));
+  for (const double effect : {2, 2, 2, -2}) RecordNext(rollout, Sample(250, effect));
+  EXPECT_NEAR(BudgetOf(rollout).effect, 1, 0.05);
+  EXPECT_GT(BudgetOf(rollout).effect_interval.lower, 0.5);
 }
 
 TEST(Drift, AHugeBudgetStaysAtTheCap) {

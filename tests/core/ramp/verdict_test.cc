@@ -31,8 +31,47 @@ TEST(Verdicts, APromotionStaysUntilHarmIsShown) {
 TEST(Verdicts, AGoodPastDoesNotPromoteAReleaseThatHasJustTurnedBad) {
   Rollout rollout = After(0, 0);
   RecordNext(rollout, Sample(200, 5));
-  EXPECT_NE(RecordNext(rollout, Sample(250, -1)).verdict, Verdict::kPromote);
+  EXPECT_NE(RecordNext(rollout, Sample(250, -0.3)).verdict, Verdict::kPromote);
   EXPECT_GT(BudgetOf(rollout).evidence_interval->lower, 0);
+}
+
+TEST(Verdicts, AHandfulOfUnitsAtTheCapDoesNotPromote) {
+  for (const MetricSample& last : {Sample(0, 0, 10), Sample(1, 2, 2)}) {
+    Rollout rollout = After(0, 0);
+    RecordNext(rollout, Sample(50, 2));
+    RecordNext(rollout, Sample(50, 2));
+    EXPECT_EQ(RecordNext(rollout, last, 0.5).verdict, Verdict::kContinue);
+  }
+}
+
+TEST(Verdicts, AMetricThatMissedTheTreatedArmHolds) {
+  RolloutConfig config = Checkout();
+  config.metrics.push_back(config.metrics[0]);
+  config.metrics[1].name = "requests";
+  Rollout rollout = After(0, 0, config);
+  Must(rollout.Record({1, {{Sample(13, 5), Sample(13, 5)}}}));
+  Must(rollout.Record({2, {{Sample(100, 5), Sample(100, 5)}}}));
+  EXPECT_EQ(Must(rollout.Record({3, {{Sample(250, 5), Sample(0, 0)}}})).verdict, Verdict::kHold);
+}
+
+TEST(Verdicts, AHoldNeverRisesAboveTheLastShareThatWasSeen) {
+  for (const MetricSample& unsound : {MetricSample{}, Sample(10, 5, 10)}) {
+    Rollout rollout = After(0, 0);
+    RecordNext(rollout, Sample(10, 5));
+    EXPECT_EQ(RecordNext(rollout, unsound).verdict, Verdict::kHold);
+    EXPECT_EQ(Next(rollout).treatment_fraction, 0.02);
+    EXPECT_EQ(Must(rollout.CheckShare(0.3, 0.02)).decision, Decision::kHold);
+  }
+}
+
+TEST(Verdicts, AStageThatSpansARevisionIsChargedAndEarnsNoLargerShare) {
+  Rollout rollout = After(2, 2);
+  ASSERT_THAT(rollout.ReviseTreatment(), IsOk());
+  const double before = BudgetOf(rollout).remaining;
+  Must(rollout.Record({.stage = 3, .data = {{Sample(250, -0.2)}}, .spans_revision = true}));
+  EXPECT_NEAR(BudgetOf(rollout).remaining, before - 50, 1);
+  EXPECT_LT(Next(rollout).safe_units, 30);
+  EXPECT_EQ(BudgetOf(rollout).evidence_interval, std::nullopt);
 }
 
 TEST(Verdicts, ARollbackNamesItsMetricAndOutlastsGoodStages) {

@@ -1,0 +1,24 @@
+// What a recorded stage does to a rollout's state. Private to core/ramp.
+#pragma once
+
+#include "absl/status/status.h"
+#include "core/ramp/rollout_state.h"
+
+namespace rampart {
+
+// Whether a stage that has been priced went clearly against `advice`.
+bool IsOverride(const RolloutConfig& config, const Advice& advice, const StageReceipt& receipt);
+
+// Moves everything but the conclusion on by a stage that has been taken in and priced.
+absl::Status LearnFromStage(const StageReceipt& receipt, const ShouldStop& should_stop,
+                            RolloutState& state);
+
+// After LearnFromStage, for the stage `observed`.
+Conclusion DrawConclusion(const RolloutState& state, const StageData& observed,
+                          bool spans_revision);
+void Conclude(Conclusion conclusion, RolloutState& state);
+
+// Clears what the model and the evidence say about the treatment, and keeps what was spent.
+absl::Status ForgetEffect(const ShouldStop& should_stop, RolloutState& state);
+
+}  // namespace rampart
