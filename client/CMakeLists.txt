@@ -18,6 +18,8 @@ find_package(yaml-cpp CONFIG REQUIRED)
 add_executable(rampart_cli)
 set_target_properties(rampart_cli PROPERTIES OUTPUT_NAME rampart)
 rampart_sources(rampart_cli cli plan drive)
+# The hot loops are in the libraries, and this shortens a first build.
+target_compile_options(rampart_cli PRIVATE -O1)
 target_compile_definitions(rampart_cli PRIVATE RAMPART_VERSION="${PROJECT_VERSION}")
 target_link_libraries(rampart_cli PRIVATE rampart_client rampart_data absl::str_format CLI11::CLI11
                       CURL::libcurl nlohmann_json::nlohmann_json Threads::Threads yaml-cpp)

@@ -44,4 +44,6 @@ target_link_libraries(rampart_proto PUBLIC rampart_core protobuf::libprotobuf)
 add_library(rampart_grpc STATIC)
 add_library(Rampart::grpc ALIAS rampart_grpc)
 rampart_protos(rampart_grpc SERVICES rampart/v1/ramp_service.proto)
+# Most of it is server code that nothing calls, which takes long to optimize.
+target_compile_options(rampart_grpc PRIVATE -O0)
 target_link_libraries(rampart_grpc PUBLIC rampart_proto gRPC::grpc++)

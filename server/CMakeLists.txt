@@ -22,9 +22,7 @@ target_link_libraries(rampart_server
   PUBLIC rampart_state rampart_proto absl::time
   PRIVATE rampart_foreign_proto gRPC::grpc++ gRPC::grpc++_reflection absl::str_format Boost::headers
           nlohmann_json::nlohmann_json OpenSSL::SSL spdlog::spdlog)
-if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/dashboard/CMakeLists.txt)
-  add_subdirectory(dashboard)
-endif()
+add_subdirectory(dashboard)
 
 add_executable(rampartd)
 rampart_sources(rampartd main)

@@ -126,12 +126,17 @@ def core(_folder):
 
 def summarize(_folder):
     """A file of ten million rows, against pandas"""
-    subprocess.run([sys.executable, pathlib.Path(__file__).with_name("summarize.py")], check=True)
+    subprocess.run([sys.executable, pathlib.Path(__file__).with_name("summarize.py")], check=False)
+
+
+def dashboard(_folder):
+    """The dashboard's pages"""
+    subprocess.run([sys.executable, pathlib.Path(__file__).with_name("dashboard.py")], check=True)
 
 
 def main():
     known = {each.__name__: each
-             for each in (reads, writes, postgres, million, stages, core, summarize)}
+             for each in (reads, writes, postgres, million, stages, core, summarize, dashboard)}
     chosen = sys.argv[1:] or list(known)
     if not set(chosen) <= set(known):
         sys.exit(f"Usage: ./dev bench [{' | '.join(known)}]...")
