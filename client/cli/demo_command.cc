@@ -28,7 +28,8 @@ double GainIfAllWereTreated(const Scenario& scenario) {
   double gain = 0;
   for (std::size_t i = 0; i < scenario.populations.size(); ++i) {
     const StageTruth& truth = scenario.metrics[0].stages[i];
-    gain += static_cast<double>(scenario.populations[i]) * (truth.treatment_mean - truth.control_mean);
+    gain +=
+        static_cast<double>(scenario.populations[i]) * (truth.treatment_mean - truth.control_mean);
   }
   return gain;
 }
@@ -68,11 +69,12 @@ class DemoRollout {
     PrintLine(release_.title);
     table_.Print("  ");
     if (true_gain_ >= 0) {
-      PrintLine(absl::StrCat("  True gain on the simulated users: ", FormatNumber(true_gain_), "."));
+      PrintLine(
+          absl::StrCat("  True gain on the simulated users: ", FormatNumber(true_gain_), "."));
       return;
     }
-    PrintLine(absl::StrCat("  True loss on the simulated users: ", FormatNumber(-true_gain_), ", or ",
-                           FormatPercent(-true_gain_ / scenario_.config.metrics[0].budget),
+    PrintLine(absl::StrCat("  True loss on the simulated users: ", FormatNumber(-true_gain_),
+                           ", or ", FormatPercent(-true_gain_ / scenario_.config.metrics[0].budget),
                            " of the budget."));
     if (const double gain = GainIfAllWereTreated(scenario_); gain < 0) {
       PrintLine(absl::StrCat("  Shipped to everyone for the six stages, it would have lost about ",
@@ -121,7 +123,8 @@ class DemoCommand : public Command {
     PrintParagraph(absl::StrCat(
         "A six-stage LinkedIn rollout with about 100 million users a stage, from Li, Mao and "
         "Bojinov's \"Balancing Risk and Reward\". The advice comes from a real server; outcomes "
-        "are simulated from the paper's means and variances (seed ", seed_, ")."));
+        "are simulated from the paper's means and variances (seed ",
+        seed_, ")."));
     PrintLine(absl::StrCat("The budget: at most a ", FormatPercent(config.risk_tolerance),
                            " chance of losing more than ", FormatNumber(config.metrics[0].budget),
                            " of the metric \"", config.metrics[0].name, "\" in all."));

@@ -93,8 +93,8 @@ const Registration<BudgetCommand> kBudget({
     .group = Group::kRollout,
     .summary = "Show how much of each budget is left, and each metric's effect",
     .details =
-        "The effect is on one unit, treatment minus control. A gain raises what is left above\n"
-        "the budget.",
+        "The effect is the average on a treated unit, treatment minus control. A gain raises what\n"
+        "is left above the budget.",
     .examples = "rampart budget checkout",
 });
 

@@ -163,7 +163,7 @@ absl::StatusOr<StageReceipt> Rollout::Record(const StageReport& report,
 
   RAMPART_RETURN_IF_ERROR(LearnFromStage(receipt, should_stop, state));
   Conclude(DrawConclusion(state, receipt.observed, report.spans_revision), state);
-  if (report.spans_revision) RAMPART_RETURN_IF_ERROR(ForgetEffect(should_stop, state));
+  if (report.spans_revision) RAMPART_RETURN_IF_ERROR(ForgetUnlessHarmful(should_stop, state));
   *this = Rollout(std::move(state));
   receipt.verdict = NextStage(*state_, config().stage_population).Advise().verdict;
   return receipt;
@@ -182,7 +182,7 @@ absl::Status Rollout::Replay(const StageReport& report, const StageReceipt& rece
   RAMPART_RETURN_IF_ERROR(LearnFromStage(again, {}, state));
   if (receipt.verdict == Verdict::kRollBack) Conclude(Conclusion::kRolledBack, state);
   if (receipt.verdict == Verdict::kPromote) Conclude(Conclusion::kPromoted, state);
-  if (report.spans_revision) RAMPART_RETURN_IF_ERROR(ForgetEffect({}, state));
+  if (report.spans_revision) RAMPART_RETURN_IF_ERROR(ForgetUnlessHarmful({}, state));
   *this = Rollout(std::move(state));
   return absl::OkStatus();
 }

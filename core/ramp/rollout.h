@@ -24,7 +24,7 @@ namespace rampart {
 
 // Everything that a rollout has learned, for a snapshot. The settings are kept apart.
 struct SavedRollout {
-  // Rises whenever the meaning of `numbers` changes. Another layout is rebuilt by Replay.
+  // Rises whenever the same stages would give other `numbers`. Another layout is rebuilt by Replay.
   static constexpr int kLayout = 1;
 
   int layout = kLayout;

@@ -101,4 +101,9 @@ absl::Status ForgetEffect(const ShouldStop& should_stop, RolloutState& state) {
   return absl::OkStatus();
 }
 
+absl::Status ForgetUnlessHarmful(const ShouldStop& should_stop, RolloutState& state) {
+  if (state.evidence.FindHarm(*state.config)) return absl::OkStatus();
+  return ForgetEffect(should_stop, state);
+}
+
 }  // namespace rampart

@@ -21,4 +21,7 @@ void Conclude(Conclusion conclusion, RolloutState& state);
 // Clears what the model and the evidence say about the treatment, and keeps what was spent.
 absl::Status ForgetEffect(const ShouldStop& should_stop, RolloutState& state);
 
+// After a stage that spans a revision. Evidence of harm stays, to explain the rollback.
+absl::Status ForgetUnlessHarmful(const ShouldStop& should_stop, RolloutState& state);
+
 }  // namespace rampart

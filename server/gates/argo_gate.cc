@@ -76,7 +76,10 @@ void AnswerArgo(Registry& registry, ArgoQuery query, const Revision& revision, c
   absl::StatusOr<ShareCheck> check = JudgeStep(revision, step, absl::Now());
   if (!check.ok()) return respond(ErrorReply(check.status()));
   // A step that lost its weights on the way must not pass.
-  if (query.watching && check->decision == Decision::kAdvance) check->decision = Decision::kHold;
+  if (query.watching && check->decision == Decision::kAdvance) {
+    check->decision = Decision::kHold;
+    check->explanation = "No step was proposed, and the present weight is within budget.";
+  }
 
   HttpResponse reply = ArgoReply(revision.experiment->id, *check);
   if (check->decision != Decision::kAdvance) return respond(std::move(reply));

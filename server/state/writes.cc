@@ -277,7 +277,7 @@ class StageWrite final : public WriteOf<v1::RecordStageRequest, v1::RecordStageR
     RAMPART_ASSIGN_OR_RETURN(const StageReport recorded, ReportFromProto(config, entry.report()));
     if (report != recorded) {
       return absl::AlreadyExistsError(
-          absl::StrCat("stage ", stage, " is already recorded, with other numbers"));
+          absl::StrCat("stage ", stage, " is already recorded, with other numbers or options"));
     }
     TakeRecord(entry);
     response_.set_already_recorded(true);

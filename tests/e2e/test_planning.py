@@ -63,10 +63,12 @@ def test_harm_stays_within_the_budget_where_a_fixed_ladder_overruns():
 def test_a_tiny_budget_gets_a_warning_and_the_smallest_one_that_would_do():
     tiny = answer("plan", *TEXTBOOK, "--budget", "20", "--harms", "0")
     assert "stalls" in tiny["warnings"][0]
-    smallest = tiny["smallest_budgets"]["outcome"]
-    for budget, enough in ((smallest, True), (0.7 * smallest, False)):
-        shares = rampart_in(answer("plan", *TEXTBOOK, "--budget", budget, "--harms", "0"))["shares"]
-        assert (shares[4]["lower_quartile"] >= 0.5) == enough
+    assert tiny["smallest_budgets"]["outcome"] > 20
+    found = answer("plan", *TEXTBOOK, "--reach-cap-by", 5, "--reach-chance", "51%", "--harms", "0")
+    smallest = found["smallest_budgets"]["outcome"]
+    assert rampart_in(found)["median_cap_stage"] <= 5
+    short = answer("plan", *TEXTBOOK, "--budget", 0.8 * smallest, "--harms", "0")
+    assert (rampart_in(short)["median_cap_stage"] or 11) > 5
 
 
 @pytest.mark.parametrize("model", ["pooled", "general"])
