@@ -55,6 +55,7 @@ absl::StatusOr<bool> CoversTheRamp(const RolloutConfig& config,
 absl::StatusOr<std::optional<double>> ImpliedBudget(RolloutConfig config, std::size_t guardrail,
                                                     const data::StageTable& table) {
   std::vector<StageData> stages;
+  stages.reserve(table.stages.size());
   for (const data::FileStage& stage : table.stages) {
     stages.push_back(config.HasCombinedCost() ? stage.data
                                               : StageData{{stage.data.metrics[guardrail]}});

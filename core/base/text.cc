@@ -24,7 +24,8 @@ bool IsContinuationByte(char byte) { return (static_cast<unsigned char>(byte) & 
 std::string FormatNumber(double value) {
   const double size = std::abs(value);
   if (size == 0) return "0";
-  if (!(size >= 999.5 && size < 1e15)) return ToChars(value, std::chars_format::general, 3);
+  const bool grouped = size >= 999.5 && size < 1e15;
+  if (!grouped) return ToChars(value, std::chars_format::general, 3);
   std::string digits = ToChars(size, std::chars_format::fixed, 0);
   for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, 1, ',');
   return value < 0 ? "-" + digits : digits;
