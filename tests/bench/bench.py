@@ -1,10 +1,8 @@
 """Measures each figure of speed and scale beside its baseline. Run it with ./dev bench."""
 
-import copy
 import os
 import pathlib
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -70,17 +68,19 @@ def million(folder):
             report(f"throughput of {name}", many["rate"], few["rate"], "/s", at_least=0.8)
 
         server.stop()
-        shutil.copytree(server.data_dir, folder / "twin" / "data")
         print(f"  a restart takes {timed(server.start)['seconds']:.1f} s")
-        with Server(folder / "twin", "--snapshot-every", 10**9) as twin_server:
-            twin = copy.deepcopy(large)
-            twin.port = Target(twin_server.address, MILLION).port
-            busy, calm = alternate(lambda: large.load("record", 30_000),
-                                   lambda: twin.load("record", 30_000))
+
+
+def snapshots(folder):
+    """RecordStage over 40,000 experiments while snapshots are taken, against none"""
+    with (Server(folder / "busy") as server,
+          Server(folder / "calm", "--snapshot-every", 10**9) as without):
+        targets = [populate(each, 40_000, 1) for each in (server, without)]
+        busy, calm = alternate(*(lambda each=each: each.load("record", 30_000) for each in targets),
+                               rounds=5)
         assert re.search(r"^rampart_snapshot\w*_(count|total) [1-9]", server.http("/metrics").text,
                          re.MULTILINE), "no snapshot was taken"
-        report("p99 of record with snapshots, against without", 1e3 * busy["p99"],
-               1e3 * calm["p99"], "ms", at_most=2)
+    report("p99", 1e3 * busy["p99"], 1e3 * calm["p99"], "ms", at_most=2)
 
 
 def stages(folder):
@@ -135,8 +135,8 @@ def dashboard(_folder):
 
 
 def main():
-    known = {each.__name__: each
-             for each in (reads, writes, postgres, million, stages, core, summarize, dashboard)}
+    known = {each.__name__: each for each in (
+        reads, writes, postgres, million, snapshots, stages, core, summarize, dashboard)}
     chosen = sys.argv[1:] or list(known)
     if not set(chosen) <= set(known):
         sys.exit(f"Usage: ./dev bench [{' | '.join(known)}]...")
