@@ -2,11 +2,9 @@
 ARG BASE=debian:12-slim
 
 FROM ${BASE} AS build
-RUN apt-get update && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
-      dpkg-dev g++ cmake ninja-build pkg-config protobuf-compiler protobuf-compiler-grpc grpc-proto \
-      libgrpc++-dev libprotobuf-dev libabsl-dev libspdlog-dev libsqlite3-dev libpq-dev libssl-dev \
-      libboost-dev libeigen3-dev libcli11-dev libyaml-cpp-dev libfast-float-dev nlohmann-json3-dev \
-      libcurl4-openssl-dev libunistring-dev zlib1g-dev
+COPY deploy/build-packages.txt /tmp/
+RUN apt-get update && DEBIAN_FRONTEND=noninteractive xargs -a /tmp/build-packages.txt \
+      apt-get install -y --no-install-recommends dpkg-dev
 WORKDIR /src
 COPY . .
 RUN cmake -S . -B build -G Ninja \

@@ -47,17 +47,18 @@ fail() {
   exit 1
 }
 
-# Makes $BASE from this machine's Debian mirror, or from the root file system in the tar archive
-# $RAMPART_BASE_TAR.
+quietly() {
+  "$@" >"$SCRATCH/log" 2>&1 || { tail -n 60 "$SCRATCH/log"; fail "$*"; }
+}
+
+# Makes $BASE from this machine's Debian mirror.
 make_base() {
-  local archive=${RAMPART_BASE_TAR:-$SCRATCH/base.tar} sources=() file container
+  local archive=$SCRATCH/base.tar sources=() file container
   step "Making a clean Debian 12"
-  if [[ ! -e $archive ]]; then
-    for file in /etc/apt/sources.list /etc/apt/sources.list.d/debian.sources; do
-      if grep -qs '^[^#]*bookworm' "$file"; then sources+=("$file"); fi
-    done
-    mmdebstrap --quiet --variant=apt --mode=root bookworm "$archive" "${sources[@]}"
-  fi
+  for file in /etc/apt/sources.list /etc/apt/sources.list.d/debian.sources; do
+    if grep -qs '^[^#]*bookworm' "$file"; then sources+=("$file"); fi
+  done
+  mmdebstrap --quiet --variant=apt --mode=root bookworm "$archive" "${sources[@]}"
   container=$(buildah from scratch)
   buildah add --quiet "$container" "$archive" / >/dev/null
   buildah config --env PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin "$container"

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds the Dockerfile, and takes a rollout through the image's own entry point, user and health
-# check, with a restart in a new container. Needs root, buildah, mmdebstrap, jq and procps.
+# check, with a restart in a new container. `./dev image` runs this.
 set -euo pipefail
 # shellcheck source=deploy/checks/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
@@ -37,8 +37,7 @@ rollout() {
 
 make_base
 step "Building the Dockerfile"
-buildah bud --format docker --pull-never --build-arg "BASE=$BASE" --tag "$IMAGE" "$SOURCE" \
-  >"$SCRATCH/build.log" 2>&1 || { tail -n 60 "$SCRATCH/build.log"; fail "the build"; }
+quietly buildah bud --format docker --pull-never --build-arg "BASE=$BASE" --tag "$IMAGE" "$SOURCE"
 buildah images
 mapfile -t entry_point < <(image_config '.Entrypoint[]')
 mapfile -t health_check < <(image_config '.Healthcheck.Test[1:][]')

@@ -1,23 +1,18 @@
 #!/usr/bin/env bash
-# Usage: package.sh [BUILD-FOLDER]
+# Usage: package.sh PACKAGE.deb
 #
-# Makes the Debian package of a finished build (by default `build`). In a clean Debian 12 it then
-# runs a rollout, and builds the project in consumer/ against the package and against the last
-# commit. Needs root, buildah, mmdebstrap, dpkg-dev, file, git and procps.
+# Installs the package in a clean Debian 12, runs a rollout, and builds the project in consumer/
+# against the package and against the last commit. `./dev package` runs this.
 set -euo pipefail
 # shellcheck source=deploy/checks/common.sh
 source "$(dirname "${BASH_SOURCE[0]}")/common.sh"
 
-build=$(realpath "${1:-$SOURCE/build}")
+readonly PACKAGE=$1
 readonly SHARED=$SCRATCH/shared
 
 in_root() {
   buildah run --volume "$SHARED:/shared" --env DEBIAN_FRONTEND=noninteractive \
     --env "RAMPART_SERVER=${GRPC:-}" "$container" -- "$@"
-}
-
-quietly() {
-  "$@" >"$SCRATCH/log" 2>&1 || { tail -n 60 "$SCRATCH/log"; fail "$*"; }
 }
 
 apt_install() {
@@ -44,21 +39,17 @@ expect_first_stage() {
   done
 }
 
-step "Making the package"
 mkdir "$SHARED"
-quietly cpack --config "$build/CPackConfig.cmake" -B "$SCRATCH/cpack"
-package=$(basename "$SCRATCH"/cpack/*.deb)
-cp "$SCRATCH/cpack/$package" "$SHARED"
+cp "$PACKAGE" "$SHARED/rampart.deb"
 cp -r "$SOURCE/deploy/checks" "$SHARED"
 git init --quiet --bare "$SHARED/rampart.git"
 git -c "safe.directory=$SOURCE" -C "$SOURCE" push --quiet "$SHARED/rampart.git" HEAD:refs/tags/check
-du -h "$SHARED/$package"
 
 make_base
 step "Installing the package and running a rollout"
 container=$(buildah from --pull-never "$BASE")
 quietly in_root apt-get update
-apt_install "/shared/$package"
+apt_install /shared/rampart.deb
 in_root install -d -o rampart -g rampart /shared/state
 start_server "$SHARED/state" in_root setpriv --reuid rampart --regid rampart --clear-groups \
   rampartd --listen 127.0.0.1:0 --data-dir /shared/state/data --address-file /shared/state/addresses
@@ -80,5 +71,4 @@ stop_server
 step "Removing the package"
 quietly in_root apt-get purge -y rampart
 in_root test ! -e /usr/bin/rampartd || fail "rampartd is still there"
-cp "$SHARED/$package" "$build"
-step "The package passed: $build/$package"
+step "The package passed: $PACKAGE"

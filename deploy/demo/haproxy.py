@@ -148,7 +148,7 @@ def main() -> str | None:
     arguments = parser.parse_args()
     for program in (HAPROXY, "prometheus", arguments.bin_dir / "rampartd"):
         if not shutil.which(program):
-            return f"{program} is missing; docs/drive.md says what the demo needs"
+            return f"{program} is missing; `./dev demo haproxy` installs what the demo needs"
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         results = run_demo(arguments.bin_dir)
