@@ -8,6 +8,9 @@ set(include_dir ${CMAKE_INSTALL_INCLUDEDIR}/rampart)
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/Rampart)
 set(proto_dir ${CMAKE_INSTALL_DATADIR}/rampart/proto)
 
+# After `sudo cmake --install` this file is root's, and cpack could not write it again.
+install(CODE "file(REMOVE \"${PROJECT_BINARY_DIR}/install_manifest.txt\")")
+
 # rampart_install_part(PART LIBRARIES NAME... HEADERS FILE...) exports each rampart_NAME as
 # Rampart::NAME, for find_package(Rampart COMPONENTS PART). A header listed here is public for good.
 function(rampart_install_part part)
