@@ -1,17 +1,10 @@
 """The example manifests for controllers, against published schemas and against each other."""
 
-import json
-
 import pytest
 
 from controllers import manifests
-from harness import SOURCE_DIR, run
-
-
-def schema_errors(objects):
-    result = run("node", SOURCE_DIR / "tests/e2e/check_manifests.mjs", stdin=json.dumps(objects))
-    assert result.returncode == 0, result.stderr
-    return json.loads(result.stdout)
+from harness import SOURCE_DIR
+from tools import schema_errors
 
 
 @pytest.mark.parametrize("folder", ["argo-rollouts", "gateway-api"])

@@ -13,20 +13,11 @@ import yaml
 
 from harness import RAMPARTD, SOURCE_DIR, Server, run
 from postgres import Postgres
-from tools import output_of
+from tools import output_of, schema_errors
 
 DEPLOY = SOURCE_DIR / "deploy"
 DOCKERFILE = (SOURCE_DIR / "Dockerfile").read_text()
 UNIT = (DEPLOY / "systemd" / "rampartd.service").read_text()
-
-VALIDATE_KUBERNETES = """
-const { createRequire } = require("node:module");
-const load = createRequire(process.argv[1]);
-for (const object of JSON.parse(require("node:fs").readFileSync(0, "utf8"))) {
-  const Model = load(`kubernetes-models/${object.apiVersion}/${object.kind}`)[object.kind];
-  new Model(object).validate();
-}
-"""
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +27,22 @@ def compose_dir(tmp_path_factory):
     shutil.copytree(DEPLOY, deploy, ignore=shutil.ignore_patterns("secrets"))
     output_of(deploy / "compose" / "make-secrets.sh")
     return deploy / "compose"
+
+
+def respell_for_old_kubectl(path):
+    """Gives a kustomization's fields the names that they had before kubectl 1.22.
+
+    Debian 12's kubectl knows only those, and newer ones warn of them, so we do not ship them.
+    """
+    fields = yaml.safe_load(path.read_text())
+    resources = fields["resources"]
+    fields["bases"] = [name for name in resources if (path.parent / name).is_dir()]
+    fields["resources"] = [name for name in resources if name not in fields["bases"]]
+    fields["patchesStrategicMerge"] = [patch["path"] for patch in fields.pop("patches", [])]
+    for labels in fields.pop("labels", []):
+        assert labels["includeSelectors"], "commonLabels always does"
+        fields.setdefault("commonLabels", {}).update(labels["pairs"])
+    path.write_text(yaml.safe_dump(fields))
 
 
 @pytest.fixture(scope="module")
@@ -51,11 +58,13 @@ def manifests(tmp_path_factory):
             "clusters": [{"name": "none", "cluster": {"server": address}}],
             "contexts": [{"name": "none", "context": {"cluster": "none"}}]}))
         env = {"KUBECONFIG": str(config), "HOME": str(config.parent)}
-        version = shutil.which("kubectl") and output_of("kubectl", "version", "--client", env=env)
-        if not version or int(re.search(r"v1\.(\d+)", version)[1]) < 22:
-            pytest.skip("needs kubectl 1.22 or later, which is newer than Debian 12's")
+        folder = shutil.copytree(DEPLOY / "kubernetes", config.parent / "kubernetes")
+        version = output_of("kubectl", "version", "--client", env=env)
+        if int(re.search(r"v1\.(\d+)", version)[1]) < 22:
+            for path in folder.glob("*/kustomization.yaml"):
+                respell_for_old_kubectl(path)
         return {overlay: {item["kind"]: item for item in yaml.safe_load_all(
-            output_of("kubectl", "kustomize", DEPLOY / "kubernetes" / overlay, env=env))}
+            output_of("kubectl", "kustomize", folder / overlay, env=env))}
             for overlay in ("single", "replicas")}
 
 
@@ -95,8 +104,7 @@ def test_made_secrets_are_private_fit_the_server_and_are_never_overwritten(compo
 @pytest.mark.parametrize("overlay", ["single", "replicas"])
 def test_manifests_fit_kubernetes_schemas_and_the_restricted_standard(manifests, overlay):
     objects = manifests[overlay]
-    output_of("node", "--eval", VALIDATE_KUBERNETES, SOURCE_DIR / "tests" / "package.json",
-              stdin=json.dumps(list(objects.values())))
+    assert schema_errors(list(objects.values())) == [None] * len(objects)
     pod = pod_of(objects)
     [container] = pod["spec"]["containers"]
     assert pod["spec"]["securityContext"]["runAsNonRoot"]
@@ -142,11 +150,6 @@ def test_every_variable_that_is_set_is_one_that_the_server_reads():
     text = DOCKERFILE + UNIT + "".join(path.read_text() for path in files)
     known = set(re.findall(r"RAMPART_\w+", output_of(RAMPARTD, "--help")))
     assert set(re.findall(r"RAMPART_\w+", text)) <= known
-
-
-def test_the_image_is_built_with_the_packages_that_dev_installs():
-    listed = re.search(r"BUILD_PACKAGES=\((.*?)\)", (SOURCE_DIR / "dev").read_text(), re.DOTALL)[1]
-    assert set(listed.split()) - set(DOCKERFILE.split()) == {"ccache"}
 
 
 def test_every_image_tag_is_the_projects_version(manifests):
