@@ -5,9 +5,14 @@ import re
 import pytest
 
 from harness import BUILD_DIR, SOURCE_DIR, run
+from manual import blocks, follow
 from tools import output_of
 
 COMPILE_PATIENCE = 600
+
+links_the_libraries = pytest.mark.skipif(
+    bool(re.search(r"RAMPART_SANITIZE:STRING=\w", (BUILD_DIR / "CMakeCache.txt").read_text())),
+    reason="sanitized libraries link only into sanitized programs")
 
 
 @pytest.fixture(scope="module")
@@ -31,9 +36,17 @@ def test_public_headers_include_only_public_headers(prefix):
     assert [name for name in included if not (root / name).exists()] == []
 
 
+@links_the_libraries
+def test_the_manuals_example_builds_and_runs(tmp_path):
+    (tmp_path / "deploy").symlink_to(SOURCE_DIR / "deploy")
+    (tmp_path / "build").mkdir()
+    (tmp_path / "build/cmake_install.cmake").symlink_to(BUILD_DIR / "cmake_install.cmake")
+    [script] = blocks("docs/libraries.md")
+    assert int(follow(script, tmp_path, timeout=COMPILE_PATIENCE).split()[-1]) > 0
+
+
+@links_the_libraries
 def test_the_command_the_core_and_the_client_as_installed_agree(prefix, server, tmp_path):
-    if re.search(r"RAMPART_SANITIZE:STRING=\w", (BUILD_DIR / "CMakeCache.txt").read_text()):
-        pytest.skip("sanitized libraries link only into sanitized programs")
     configured = configure_consumer(prefix, tmp_path / "consumer")
     assert configured.returncode == 0, configured.stderr
     output_of("cmake", "--build", tmp_path / "consumer", timeout=COMPILE_PATIENCE)
