@@ -20,8 +20,8 @@ add_library(rampart_server STATIC)
 rampart_sources(rampart_server base auth rpc grpc http flagd monitor gates dashboard)
 target_link_libraries(rampart_server
   PUBLIC rampart_state rampart_proto absl::time
-  PRIVATE rampart_foreign_proto gRPC::grpc++ gRPC::grpc++_reflection absl::str_format Boost::headers
-          nlohmann_json::nlohmann_json OpenSSL::SSL spdlog::spdlog)
+  PRIVATE rampart_foreign_proto gRPC::grpc++ gRPC::grpc++_reflection absl::str_format
+          absl::synchronization Boost::headers nlohmann_json::nlohmann_json OpenSSL::SSL spdlog::spdlog)
 add_subdirectory(dashboard)
 
 add_executable(rampartd)

@@ -1,5 +1,7 @@
 #include "server/grpc/streams.h"
 
+#include <grpcpp/support/async_stream.h>
+
 #include <atomic>
 #include <chrono>
 #include <optional>
@@ -13,18 +15,30 @@
 
 namespace rampart::server {
 
-// gRPC's reactions set flags; everything else happens in Advance, on the pump's thread.
-class Streams::Stream final : public grpc::ServerWriteReactor<grpc::ByteBuffer> {
+// gRPC's events set flags; everything else happens in Advance, on the pump's thread.
+class Streams::Stream {
  public:
-  Stream(Streams& owner, std::uint64_t id, const Method& method,
-         grpc::CallbackServerContext& context, const grpc::ByteBuffer& request)
-      : owner_(owner), id_(id), method_(method), context_(context), request_(request) {
+  Stream(Streams& owner, const Entrance& entrance)
+      : owner_(owner), entrance_(entrance), method_(entrance.method) {}
+
+  ~Stream() {
+    if (id_ != 0) --method_.stats->in_progress;
+  }
+
+  // The stream owns itself until its call comes.
+  void Await() {
+    context_.AsyncNotifyWhenDone(closed_.tag());
+    entrance_.service.RequestAsyncServerStreaming(entrance_.index, &context_, &request_, &writer_,
+                                                  &entrance_.queue, &entrance_.queue,
+                                                  arrived_.tag());
+  }
+
+  void Begin(std::uint64_t id) {
+    id_ = id;
     ++method_.stats->in_progress;
   }
 
-  ~Stream() override { --method_.stats->in_progress; }
-
-  bool done() const { return done_; }
+  bool done() const { return last_events_ == 0; }
 
   void Advance(bool ending) {
     if (finished_) return;
@@ -33,32 +47,50 @@ class Streams::Stream final : public grpc::ServerWriteReactor<grpc::ByteBuffer> 
       if (!status.ok()) CancelIfStuck();
       return;
     }
-    if (status.ok()) status = WriteNext();
+    if (status.ok()) status = feed_ ? WriteNext() : OpenFeed();
     if (status.ok()) return;
     finished_ = true;
     feed_.reset();
     method_.stats->CountOutcome(status.code());
-    Finish(ToGrpcStatus(status));
+    writer_.Finish(ToGrpcStatus(status), status_sent_.tag());
   }
 
  private:
-  void OnWriteDone(bool ok) override {
+  // Passes an event on to one of the stream's functions.
+  class Relay final : public Event {
+   public:
+    Relay(Stream& stream, void (Stream::*react)(bool)) : stream_(stream), react_(react) {}
+
+   private:
+    void OnEvent(bool ok) override { (stream_.*react_)(ok); }
+
+    Stream& stream_;
+    void (Stream::*react_)(bool);
+  };
+
+  void OnArrival(bool ok) {
+    if (!ok) return delete this;
+    owner_.Accept(entrance_);
+    owner_.Adopt(this);
+  }
+
+  void OnWriteDone(bool ok) {
     if (!ok) cancelled_ = true;
     writing_ = false;
     owner_.MarkDue(id_);
   }
 
-  void OnCancel() override {
+  void OnClose(bool ok) {
     cancelled_ = true;
-    owner_.MarkDue(id_);
+    OnLastEvent(ok);
   }
 
-  // Under the lock, since the pump may destroy this stream as soon as it sees the flag.
-  void OnDone() override {
+  // Under the lock, since the pump may destroy this stream as soon as it is done.
+  void OnLastEvent(bool /*ok*/) {
     Streams& owner = owner_;
     const std::lock_guard lock(owner.mutex_);
     owner.due_.insert(id_);
-    done_ = true;
+    --last_events_;
     owner.wake_.notify_one();
   }
 
@@ -84,39 +116,43 @@ class Streams::Stream final : public grpc::ServerWriteReactor<grpc::ByteBuffer> 
     const std::unique_ptr<google::protobuf::Message> request(method_.request->New());
     RAMPART_RETURN_IF_ERROR(DecodeRequest(method_, context_, request_, *request));
     RAMPART_ASSIGN_OR_RETURN(feed_, method_.open(*request, [this] { owner_.MarkDue(id_); }));
-    StartSendInitialMetadata();
+    writing_ = true;
+    writer_.SendInitialMetadata(written_.tag());
     return absl::OkStatus();
   }
 
   absl::Status WriteNext() {
-    if (!feed_) RAMPART_RETURN_IF_ERROR(OpenFeed());
-    bytes_.Clear();
     const std::unique_ptr<google::protobuf::Message> response(method_.response->New());
     RAMPART_ASSIGN_OR_RETURN(const bool filled, feed_->Next(*response));
     if (!filled) return absl::OkStatus();
-    if (!EncodeResponse(*response, bytes_).ok())
-      return absl::InternalError("cannot encode a reply");
+    grpc::ByteBuffer bytes;
+    if (!EncodeResponse(*response, bytes).ok()) return absl::InternalError("cannot encode a reply");
     writing_ = true;
-    StartWrite(&bytes_);
+    writer_.Write(bytes, written_.tag());
     return absl::OkStatus();
   }
 
   Streams& owner_;
-  const std::uint64_t id_;
+  const Entrance entrance_;
   const Method& method_;
-  // gRPC keeps these two until Finish.
-  grpc::CallbackServerContext& context_;
-  const grpc::ByteBuffer& request_;
+  // 0 until the call has come.
+  std::uint64_t id_ = 0;
+  grpc::ServerContext context_;
+  grpc::ByteBuffer request_;
+  grpc::ServerAsyncWriter<grpc::ByteBuffer> writer_{&context_};
+  Relay arrived_{*this, &Stream::OnArrival};
+  Relay written_{*this, &Stream::OnWriteDone};
+  Relay status_sent_{*this, &Stream::OnLastEvent};
+  Relay closed_{*this, &Stream::OnClose};
 
   Quota::Ticket ticket_;
   std::unique_ptr<Feed> feed_;
-  grpc::ByteBuffer bytes_;
   std::optional<std::chrono::steady_clock::time_point> ending_since_;
   bool finished_ = false;
   std::atomic<bool> writing_ = false;
   std::atomic<bool> cancelled_ = false;
-  // Guarded by the owner's mutex.
-  bool done_ = false;
+  // Still to come, of `status_sent_` and `closed_`. Guarded by the owner's mutex.
+  int last_events_ = 2;
 };
 
 Streams::Streams(const Access& access) : access_(access), pump_(&Streams::Pump, this) {}
@@ -130,14 +166,14 @@ Streams::~Streams() {
   pump_.join();
 }
 
-grpc::ServerWriteReactor<grpc::ByteBuffer>* Streams::Open(const Method& method,
-                                                          grpc::CallbackServerContext& context,
-                                                          const grpc::ByteBuffer& request) {
+void Streams::Accept(const Entrance& entrance) { (new Stream(*this, entrance))->Await(); }
+
+void Streams::Adopt(Stream* stream) {
   const std::lock_guard lock(mutex_);
-  const std::uint64_t id = ++last_id_;
-  due_.insert(id);
+  stream->Begin(++last_id_);
+  streams_[last_id_].reset(stream);
+  due_.insert(last_id_);
   wake_.notify_one();
-  return (streams_[id] = std::make_shared<Stream>(*this, id, method, context, request)).get();
 }
 
 void Streams::EndAll() {

@@ -1,8 +1,6 @@
 // The open server streams. Only this folder includes it.
 #pragma once
 
-#include <grpcpp/support/server_callback.h>
-
 #include <condition_variable>
 #include <cstdint>
 #include <map>
@@ -14,7 +12,7 @@
 #include "server/auth/access.h"
 #include "server/base/limits.h"
 #include "server/base/quota.h"
-#include "server/rpc/method.h"
+#include "server/grpc/table_service.h"
 
 namespace rampart::server {
 
@@ -23,13 +21,12 @@ namespace rampart::server {
 class Streams {
  public:
   explicit Streams(const Access& access);
-  // The gRPC server must have shut down.
+  // The gRPC server must have shut down, and its queues have delivered their last events.
   ~Streams();
 
-  // The caller's token is checked before each message, so that revoking it ends the stream.
-  grpc::ServerWriteReactor<grpc::ByteBuffer>* Open(const Method& method,
-                                                   grpc::CallbackServerContext& context,
-                                                   const grpc::ByteBuffer& request);
+  // Serves the streams that come in at `entrance`, until the server shuts down. The caller's token
+  // is checked before each message, so that revoking it ends the stream.
+  void Accept(const Entrance& entrance);
 
   // Ends every stream, and each new one, with UNAVAILABLE, which makes clients connect again.
   void EndAll();
@@ -37,6 +34,8 @@ class Streams {
  private:
   class Stream;
 
+  // Takes a stream over once its call has come.
+  void Adopt(Stream* stream);
   void MarkDue(std::uint64_t id);
   void Pump();
   void Advance(std::uint64_t id, bool ending);

@@ -13,7 +13,7 @@ namespace {
 
 using MessageTraits = grpc::SerializationTraits<google::protobuf::Message>;
 
-std::string_view MetadataOf(const grpc::CallbackServerContext& context,
+std::string_view MetadataOf(const grpc::ServerContext& context,
                             const grpc::string_ref& key) {
   const auto& metadata = context.client_metadata();
   const auto found = metadata.find(key);
@@ -27,11 +27,11 @@ grpc::Status ToGrpcStatus(const absl::Status& status) {
   return {static_cast<grpc::StatusCode>(status.code()), ShortMessage(status)};
 }
 
-std::string_view TokenOf(const grpc::CallbackServerContext& context) {
+std::string_view TokenOf(const grpc::ServerContext& context) {
   return BearerToken(MetadataOf(context, "authorization"));
 }
 
-absl::Status DecodeRequest(const Method& method, const grpc::CallbackServerContext& context,
+absl::Status DecodeRequest(const Method& method, const grpc::ServerContext& context,
                            const grpc::ByteBuffer& bytes, google::protobuf::Message& request) {
   if (!bytes.Valid()) return MalformedRequestError(request);
   // Parsing empties its buffer. The copy shares the slices.

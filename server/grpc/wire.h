@@ -15,9 +15,9 @@ namespace rampart::server {
 grpc::Status ToGrpcStatus(const absl::Status& status);
 
 // Empty if the call carries none. Valid as long as the context.
-std::string_view TokenOf(const grpc::CallbackServerContext& context);
+std::string_view TokenOf(const grpc::ServerContext& context);
 
-absl::Status DecodeRequest(const Method& method, const grpc::CallbackServerContext& context,
+absl::Status DecodeRequest(const Method& method, const grpc::ServerContext& context,
                            const grpc::ByteBuffer& bytes, google::protobuf::Message& request);
 
 grpc::Status EncodeResponse(const google::protobuf::Message& response, grpc::ByteBuffer& bytes);

@@ -1,0 +1,13 @@
+// Unary calls over gRPC. Only this folder includes it.
+#pragma once
+
+#include "server/auth/access.h"
+#include "server/grpc/table_service.h"
+#include "server/rpc/api.h"
+
+namespace rampart::server {
+
+// Serves the calls that come in at `entrance`, until the server shuts down.
+void AcceptUnaryCalls(const Entrance& entrance, Api& api, const Access& access);
+
+}  // namespace rampart::server
