@@ -4,9 +4,11 @@
 #include <functional>
 #include <utility>
 
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/time/clock.h"
 #include "core/base/status_macros.h"
+#include "core/base/text.h"
 #include "server/base/json.h"
 #include "server/gates/gate_fields.h"
 #include "server/gates/judgement.h"
@@ -69,16 +71,15 @@ void AnswerArgo(Registry& registry, ArgoQuery query, const Revision& revision, c
                 const Respond& respond) {
   ProposedStep& step = query.step;
   if (query.watching) {
-    const ExperimentState& state = *revision.experiment;
-    step.proposed_fraction = step.current_fraction =
-        state.allowed.fraction > 0 ? state.allowed.fraction : state.rollout.last_fraction();
+    step.proposed_fraction = step.current_fraction = PresumedShare(*revision.experiment);
   }
   absl::StatusOr<ShareCheck> check = JudgeStep(revision, step, absl::Now());
   if (!check.ok()) return respond(ErrorReply(check.status()));
   // A step that lost its weights on the way must not pass.
-  if (query.watching && check->decision == Decision::kAdvance) {
+  if (query.watching && check->decision != Decision::kRollBack) {
     check->decision = Decision::kHold;
-    check->explanation = "No step was proposed, and the present weight is within budget.";
+    check->explanation = absl::StrCat("No step was proposed, and the present share, ",
+                                      FormatPercent(step.current_fraction), ", is within budget.");
   }
 
   HttpResponse reply = ArgoReply(revision.experiment->id, *check);

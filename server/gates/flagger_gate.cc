@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <functional>
 #include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -75,21 +76,26 @@ class Canary {
   absl::StatusOr<HookAnswer> PreRollout() const {
     RAMPART_ASSIGN_OR_RETURN(const ShareCheck check, Judge(query_.ladder.front(), 0));
     HookAnswer answer{check.decision == Decision::kAdvance, check.explanation};
-    // The first approval was lost, and no stage will come to earn another.
-    if (answer.ok && AwaitsStage() && Share() == query_.ladder.front()) answer.allow = 0;
+    // No stage will come to earn another approval if the first was lost, or to correct the share
+    // that an earlier attempt's last stage showed.
+    const bool lost = AwaitsStage() && Share() == query_.ladder.front();
+    const bool outdated = !HasApproval() && Share() > 0;
+    if (answer.ok && (lost || outdated)) answer.allow = 0;
     return answer;
   }
 
+  // Flagger calls this with traffic only.
   absl::StatusOr<HookAnswer> MayContinue() const {
     RAMPART_ASSIGN_OR_RETURN(const ShareCheck check, Judge(Share(), Share()));
     return HookAnswer{check.decision != Decision::kRollBack, check.explanation};
   }
 
-  // OK means roll back.
+  // OK means roll back. It also comes before a retry's pre-rollout, which an earlier attempt's last
+  // stage must not end.
   absl::StatusOr<HookAnswer> Rollback() const {
-    RAMPART_ASSIGN_OR_RETURN(HookAnswer answer, MayContinue());
-    answer.ok = !answer.ok;
-    return answer;
+    const double share = HasApproval() ? Share() : 0;
+    RAMPART_ASSIGN_OR_RETURN(const ShareCheck check, Judge(share, share));
+    return HookAnswer{check.decision == Decision::kRollBack, check.explanation};
   }
 
   absl::StatusOr<HookAnswer> ConfirmTrafficIncrease() const {
@@ -123,19 +129,22 @@ class Canary {
     return JudgeStep(revision_, {proposed, current, query_.stale_after}, absl::Now());
   }
 
+  bool HasApproval() const { return revision_.experiment->allowed.fraction > 0; }
+
   bool AwaitsStage() const {
     const ExperimentState& state = *revision_.experiment;
-    return state.allowed.fraction > 0 && state.allowed.stages >= state.rollout.recorded_stages();
+    return HasApproval() && state.allowed.stages >= state.rollout.recorded_stages();
   }
 
-  // The most that the canary can be at.
+  // The step that the canary is taken to be at: the one last allowed, or the higher one that is
+  // nearest to what its stages show.
   double Share() const {
-    const double allowed = revision_.experiment->allowed.fraction;
-    if (allowed == 0 || AwaitsStage()) return allowed;
-    // A stage that ran a whole step higher shows that something else moved the weight.
-    const auto above =
-        std::ranges::upper_bound(query_.ladder, revision_.experiment->rollout.last_fraction());
-    return above == query_.ladder.begin() ? allowed : std::max(allowed, *(above - 1));
+    const double presumed = PresumedShare(*revision_.experiment);
+    double share = revision_.experiment->allowed.fraction;
+    for (const double step : query_.ladder) {
+      if (step > share && step - presumed <= presumed - share) share = step;
+    }
+    return share;
   }
 
   const FlaggerQuery& query_;

@@ -1,5 +1,7 @@
 #include "server/gates/judgement.h"
 
+#include <cmath>
+#include <string>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -16,6 +18,17 @@ ShareCheck RolledBackByGate(ShareCheck check, std::string explanation) {
 }
 
 }  // namespace
+
+double PresumedShare(const ExperimentState& state) {
+  const double allowed = state.allowed.fraction;
+  if (state.rollout.recorded_stages() <= state.allowed.stages) return allowed;
+  // Counts scatter around the weight, and that alone must not roll a release back.
+  constexpr double kDeviations = 4;
+  const auto population = static_cast<double>(state.rollout.config().stage_population);
+  const double scatter = kDeviations * std::sqrt(allowed * (1 - allowed) / population);
+  const double seen = state.rollout.last_fraction();
+  return seen > allowed + scatter ? seen : allowed;
+}
 
 absl::StatusOr<ShareCheck> JudgeStep(const Revision& revision, const ProposedStep& step,
                                      absl::Time now) {

@@ -1,8 +1,6 @@
 // What both gates decide, before it is put into either controller's terms.
 #pragma once
 
-#include <string>
-
 #include "absl/status/statusor.h"
 #include "absl/time/time.h"
 #include "core/ramp/advice.h"
@@ -16,6 +14,10 @@ struct ProposedStep {
   // How long a revision may serve traffic with nothing written to its experiment.
   absl::Duration stale_after = absl::InfiniteDuration();
 };
+
+// The share that a revision is taken to serve when its controller does not say: the one last
+// allowed, unless a stage recorded since ran clearly higher, as after a gate was skipped by hand.
+double PresumedShare(const ExperimentState& state);
 
 // Rollout::CheckShare, and besides a rollback for a revision that nobody is measuring.
 absl::StatusOr<ShareCheck> JudgeStep(const Revision& revision, const ProposedStep& step,

@@ -3,9 +3,9 @@
 #include <memory>
 #include <tuple>
 #include <utility>
-#include <vector>
 
-#include "absl/strings/str_cat.h"
+#include "server/base/experiment_cursor.h"
+#include "server/base/status_text.h"
 
 namespace rampart::server {
 namespace {
@@ -13,17 +13,14 @@ namespace {
 // Orders revisions as `rampart drive` does.
 std::string SuccessorOf(const Registry& registry, const RevisionName& name,
                         const ExperimentPtr& experiment) {
-  constexpr std::size_t kPage = 1000;
   const std::string prefix = name.template_id + ".";
   ExperimentPtr latest = experiment;
-  for (std::vector<ExperimentPtr> page = registry.List(prefix, "", kPage); !page.empty();
-       page = registry.List(prefix, page.back()->id, kPage)) {
-    for (const ExperimentPtr& other : page) {
-      if (other->id.find('.', prefix.size()) == std::string::npos &&
-          std::tie(other->create_time, other->origin) >
-              std::tie(latest->create_time, latest->origin)) {
-        latest = other;
-      }
+  ExperimentCursor cursor(registry, prefix);
+  while (const ExperimentPtr other = cursor.Next()) {
+    if (other->id.find('.', prefix.size()) == std::string::npos &&
+        std::tie(other->create_time, other->origin) >
+            std::tie(latest->create_time, latest->origin)) {
+      latest = other;
     }
   }
   return latest == experiment ? "" : latest->id;
@@ -32,10 +29,7 @@ std::string SuccessorOf(const Registry& registry, const RevisionName& name,
 void CreateRevision(Registry& registry, const RevisionName& name, const Caller& caller,
                     Done<Revision> done) {
   const absl::StatusOr<ExperimentPtr> source = registry.Find(name.template_id);
-  if (!source.ok()) {
-    return done(absl::Status(source.status().code(),
-                             absl::StrCat("template: ", source.status().message())));
-  }
+  if (!source.ok()) return done(WithContext("template", source.status()));
   const auto request = std::make_shared<v1::CreateExperimentRequest>();
   v1::Experiment& experiment = *request->mutable_experiment();
   experiment = SettingsToProto(**source);

@@ -44,6 +44,13 @@ def climb_to(release, weight, error_rate=0.001):
     pytest.fail(f"stuck at {release.weight}")
 
 
+def set_budget(server, budget):
+    """Lowers revision a's budget, by too little for a verdict to roll it back."""
+    server.call("UpdateExperiment", {"experiment": {
+        "experiment_id": "checkout.a", "metrics": [{"name": "errors", "budget": budget}]}})
+    assert status(server, "a").verdict != harness.advice_pb2.VERDICT_ROLL_BACK
+
+
 def at_once(function, times=20):
     with concurrent.futures.ThreadPoolExecutor(times) as pool:
         return list(pool.map(lambda _: function(), range(times)))
@@ -131,9 +138,16 @@ def test_a_stop_by_hand_rolls_back(shop, controller):
 @both
 def test_a_weight_that_the_budget_no_longer_affords_is_rolled_back(shop, controller):
     release = climb_to(controller(shop, "a"), 25)
-    shop.call("UpdateExperiment", {"experiment": {
-        "experiment_id": "checkout.a", "metrics": [{"name": "errors", "budget": 10}]}})
-    assert status(shop, "a").verdict != harness.advice_pb2.VERDICT_ROLL_BACK
+    set_budget(shop, 10)
+    assert ticks(release, 1).finished and not release.promoted
+
+
+@both
+def test_a_weight_that_was_raised_past_the_gates_is_judged_as_it_is(shop, controller):
+    release = climb_to(controller(shop, "a"), 1)
+    record(shop, "a", 49.9)
+    set_budget(shop, 100)
+    assert 0.01 < status(shop, "a").treatment_fraction < 0.49
     assert ticks(release, 1).finished and not release.promoted
 
 
@@ -199,6 +213,13 @@ def test_argo_pauses_after_its_last_hold_and_the_background_run_still_aborts(sho
     assert ticks(release, 10).phase == "Paused" and release.weight == 1
     record(shop, "a", 1, error_rate=0.5)
     assert ticks(release, 1).phase == "Degraded"
+
+
+def test_argos_background_run_does_not_take_scatter_for_a_higher_weight(shop):
+    ask_argo(shop)
+    record(shop, "a", 1.1)
+    watch = ask_argo(shop, current_weight=None, proposed_weight=None).json()
+    assert watch["decision"] == "hold" and " 1%," in watch["explanation"]
 
 
 def test_argo_gets_the_same_answer_to_the_same_question_at_once(shop):
@@ -330,10 +351,27 @@ def test_a_replayed_pre_rollout_hook_does_not_hide_flaggers_weight(shop):
     assert release.call("confirm-traffic-increase").text.startswith("Hold at 10%")
 
 
-def test_flaggers_weight_is_read_from_a_stage_that_ran_higher_than_allowed(shop):
+@pytest.mark.parametrize("seen, next_step", [(1.4, "5%"), (24.9, "50%"), (26, "50%")])
+def test_flaggers_weight_is_the_step_nearest_to_a_stage_that_ran_higher(shop, seen, next_step):
     release = climb_to(Flagger(shop, "a"), 1)
-    record(shop, "a", 26)
-    assert "50%" in release.call("confirm-traffic-increase").text
+    record(shop, "a", seen)
+    assert f" {next_step}" in release.call("confirm-traffic-increase").text
+
+
+def test_flagger_fails_its_checks_at_a_weight_that_it_never_asked_for(shop):
+    release = Flagger(shop, "a")
+    assert release.call("pre-rollout").ok
+    record(shop, "a", 50)
+    set_budget(shop, 100)
+    assert release.call("rollout").status == 409
+
+
+def test_a_retry_starts_at_the_first_step_though_a_stage_came_after_flaggers_rollback(shop):
+    climb_to(Flagger(shop, "a"), 10).call("post-rollout")
+    record(shop, "a", 10)
+    again = Flagger(shop, "a", stale_after="1ns")
+    assert not again.call("rollback").ok and again.call("pre-rollout").ok
+    assert again.call("confirm-traffic-increase").text.startswith("Advance: 1% ")
 
 
 def test_approvals_are_in_the_history_and_outlast_a_restart(shop):
