@@ -8,7 +8,6 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "core/base/status_macros.h"
 #include "core/base/text.h"
@@ -16,28 +15,6 @@
 
 namespace rampart::server {
 namespace {
-
-// Only comments may hold more than ASCII, so any other character can become an invalid byte.
-std::string NarrowUtf16(std::string_view units, bool big_endian) {
-  std::string text;
-  for (std::size_t i = 0; i + 1 < units.size(); i += 2) {
-    const char high = units[big_endian ? i : i + 1];
-    const char low = units[big_endian ? i + 1 : i];
-    text += high == 0 ? low : '\xFF';
-  }
-  return text;
-}
-
-// Evens out what editors and Windows shells do to a file: byte-order marks, line ends, and
-// no-break spaces from pasting.
-std::string NormalizeTokenFile(std::string_view file) {
-  const bool big_endian = file.starts_with("\xFE\xFF");
-  const std::string text = big_endian || file.starts_with("\xFF\xFE")
-                               ? NarrowUtf16(file.substr(2), big_endian)
-                               : std::string(file);
-  return absl::StrReplaceAll(
-      text, {{"\xEF\xBB\xBF", ""}, {"\r\n", "\n"}, {"\r", "\n"}, {"\xC2\xA0", " "}});
-}
 
 bool ConsistsOf(absl::string_view word, absl::string_view punctuation) {
   return std::ranges::all_of(
@@ -59,11 +36,7 @@ const char* RoleName(Role role) {
   return kNames[static_cast<int>(role)];
 }
 
-absl::StatusOr<TokenSet> TokenSet::Parse(std::string_view file) {
-  const std::string text = NormalizeTokenFile(file);
-  if (absl::StrContains(text, '\0')) {
-    return absl::InvalidArgumentError("it holds zero bytes; save it as UTF-8");
-  }
+absl::StatusOr<TokenSet> TokenSet::Parse(absl::string_view text) {
   TokenSet tokens;
   int number = 0;
   for (const absl::string_view line : absl::StrSplit(text, '\n')) {

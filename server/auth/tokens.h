@@ -28,14 +28,12 @@ const char* RoleName(Role role);
 // Immutable. Holds only digests of the tokens.
 class TokenSet {
  public:
-  // Reads lines of "NAME ROLE TOKEN", with comments from '#', in UTF-8 or marked UTF-16. An error
-  // gives the line's number and none of its text, since any word of it may be a secret.
-  static absl::StatusOr<TokenSet> Parse(std::string_view file);
+  // Reads lines of "NAME ROLE TOKEN", with comments from '#'. An error gives the line's number and
+  // none of its text, since any word of it may be a secret.
+  static absl::StatusOr<TokenSet> Parse(absl::string_view text);
 
   // Null for an unknown token. The time taken does not depend on how much of it is right.
   const TokenHolder* Find(std::string_view token) const;
-
-  std::size_t size() const { return entries_.size(); }
 
  private:
   using Digest = std::array<unsigned char, 32>;

@@ -1,9 +1,5 @@
 #include "server/auth/watched_files.h"
 
-#include <cerrno>
-#include <cstdio>
-#include <memory>
-#include <system_error>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -13,28 +9,6 @@
 #include "server/base/status_text.h"
 
 namespace rampart::server {
-
-absl::StatusOr<std::string> ReadSecretFile(const std::string& path) {
-  constexpr std::size_t kMaxBytes = std::size_t{1} << 20;
-  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(std::fopen(path.c_str(), "rbe"),
-                                                             &std::fclose);
-  std::string text;
-  char block[4096];
-  while (file && text.size() <= kMaxBytes) {
-    const std::size_t length = std::fread(block, 1, sizeof(block), file.get());
-    if (length == 0) break;
-    text.append(block, length);
-  }
-  if (!file || std::ferror(file.get()) != 0) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("cannot read ", path, ": ", std::generic_category().message(errno)));
-  }
-  if (text.empty() || text.size() > kMaxBytes) {
-    return absl::InvalidArgumentError(
-        absl::StrCat(path, text.empty() ? " is empty" : " is larger than 1 MiB"));
-  }
-  return text;
-}
 
 WatchedFiles::WatchedFiles(std::vector<std::string> paths, Apply apply)
     : paths_(std::move(paths)), apply_(std::move(apply)) {}

@@ -7,17 +7,15 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "server/auth/secret_file.h"
 
 namespace rampart::server {
-
-// The content of a file of at most 1 MiB. An empty one is an error.
-absl::StatusOr<std::string> ReadSecretFile(const std::string& path);
 
 // Files that are applied together. Contents are compared, not times, so it does not matter whether
 // they are rewritten, renamed over or swapped by a link. Not thread-safe.
 class WatchedFiles {
  public:
-  // Gets one text for each path. When it fails, it must leave the earlier ones in force.
+  // Gets each path's ReadSecretFile. When it fails, it must leave the earlier texts in force.
   using Apply = std::function<absl::Status(const std::vector<std::string>&)>;
 
   WatchedFiles(std::vector<std::string> paths, Apply apply);

@@ -2,6 +2,7 @@
 
 import http.client
 import shutil
+import ssl
 
 import grpc
 import pytest
@@ -114,11 +115,34 @@ def test_the_client_authority_rotates_and_a_torn_file_is_ignored(start_server, o
     assert reachable(server) == BOTH
 
 
+@pytest.mark.parametrize("encoding, line_end, indent", [
+    ("utf-8-sig", "\r\n", ""), ("utf-16", "\r\n", ""), ("ascii", "\r", ""), ("ascii", "\n", "  ")])
+def test_tls_files_are_read_as_editors_save_them(start_server, ours, theirs, tmp_path, encoding,
+                                                 line_end, indent):
+    def saved(path):
+        lines = path.read_text().splitlines()
+        return "".join(indent + line + line_end for line in lines).encode(encoding)
+
+    identity = ours.issue("server")
+    for path in identity:
+        path.write_bytes(saved(path))
+    # An authority appended to a bundle must count, or its clients are shut out without a word.
+    bundle = tmp_path / "clients.pem"
+    earlier = b"" if encoding == "utf-16" else theirs.certificate.read_bytes()
+    bundle.write_bytes(earlier + saved(ours.certificate))
+    server = start_server(*tls_flags(identity), "--tls-client-ca", bundle)
+    ours.trust(server, ours.issue("deployer"))
+    assert reachable(server) == BOTH
+
+
 def test_bad_tls_files_stop_start_up(tmp_path, ours):
     certificate, key = ours.issue("server")
     empty = tmp_path / "empty.pem"
     empty.write_text("")
+    binary = tmp_path / "server.der"
+    binary.write_bytes(ssl.PEM_cert_to_DER_cert(certificate.read_text()))
     for flags, words in [(tls_flags((key, key)), "PEM certificates"),
+                         (tls_flags((binary, key)), "as PEM"),
                          (tls_flags((certificate, certificate)), "private key"),
                          (tls_flags((ours.certificate, key)), "does not belong"),
                          ([*tls_flags((certificate, key)), "--tls-client-ca", empty], "is empty")]:
