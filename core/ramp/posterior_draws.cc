@@ -8,6 +8,7 @@
 #include "core/base/status_macros.h"
 #include "core/base/text.h"
 #include "core/config/limits.h"
+#include "core/model/general/draw_forecasts.h"
 #include "core/ramp/solver.h"
 
 namespace rampart {

@@ -1,5 +1,4 @@
-#include "core/model/general/conjugate_model.h"
-
+// The built-in outcome model: a conjugate posterior for each metric in each arm.
 #include <cstddef>
 #include <functional>
 #include <utility>
@@ -10,6 +9,7 @@
 #include "core/model/general/arm_posterior.h"
 #include "core/model/general/joint_normal.h"
 #include "core/model/general/metric_history.h"
+#include "core/model/general/outcome_model.h"
 
 namespace rampart {
 namespace {

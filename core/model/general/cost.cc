@@ -135,8 +135,9 @@ class WorstMetricCost final : public Cost {
           std::min(typical_worst, effect.mean - typical_score * std::sqrt(effect.variance));
       total_variance += effect.variance;
     }
-    if (count == 2 && IsJointlyNormal(config, draw, 0, 1))
+    if (count == 2 && IsJointlyNormal(config, draw, 0, 1)) {
       return OfNormalPair(config, draw, lowest);
+    }
     return {std::max({BoundFromLowest(config, draw, lowest), BoundFromLevel(config, draw, 0),
                       BoundFromLevel(config, draw, typical_worst)}),
             total_variance};

@@ -23,12 +23,14 @@ class Cost {
  public:
   virtual ~Cost() = default;
 
+  // `guardrail` is as in RolloutConfig::GuardrailAt: a metric's index, or 0 for a combined cost.
   // Where a moment has no closed form, return a bound: lower for the mean, upper for a variance.
   // Do not average simulated units, whose error every treated unit would share.
   virtual UnitGain Gain(const RolloutConfig& config, std::size_t guardrail,
                         const ParameterDraw& draw) const = 0;
 };
 
+// A built-in cost. Never null.
 std::shared_ptr<const Cost> MakeCost(CostKind kind);
 
 }  // namespace rampart

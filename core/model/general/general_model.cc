@@ -9,8 +9,7 @@
 #include "core/base/field_checks.h"
 #include "core/base/status_macros.h"
 #include "core/config/limits.h"
-#include "core/model/general/conjugate_model.h"
-#include "core/model/general/gain_draws.h"
+#include "core/model/general/draw_forecasts.h"
 #include "core/model/general/shortfall.h"
 
 namespace rampart {
@@ -244,8 +243,9 @@ absl::Status CheckPriorMeans(const MetricConfig& metric) {
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<Model>> MakeGeneralModel(const RolloutConfig& config) {
-  for (const MetricConfig& metric : config.metrics)
+  for (const MetricConfig& metric : config.metrics) {
     RAMPART_RETURN_IF_ERROR(CheckPriorMeans(metric));
+  }
   return MakeGeneralModel(config, MakeConjugateModel(config), MakeCost(config.general.cost));
 }
 

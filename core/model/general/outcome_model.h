@@ -77,4 +77,8 @@ class OutcomeModel {
   OutcomeModel& operator=(const OutcomeModel&) = default;
 };
 
+// The built-in model, before any stage: Beta-Bernoulli, Gamma-Poisson or Normal-inverse-Wishart, by
+// the kind of each metric.
+std::unique_ptr<OutcomeModel> MakeConjugateModel(const RolloutConfig& config);
+
 }  // namespace rampart

@@ -1,7 +1,6 @@
 // A model and a cost written as a user of the library would.
 #include <limits>
 
-#include "core/model/general/conjugate_model.h"
 #include "core/model/general/general_model.h"
 #include "tests/core/general/fixtures.h"
 

@@ -1,4 +1,4 @@
-#include "core/model/general/gain_draws.h"
+#include "core/model/general/draw_forecasts.h"
 
 #include <algorithm>
 #include <boost/math/distributions/chi_squared.hpp>
