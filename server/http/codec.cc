@@ -118,8 +118,9 @@ std::string FormatResponse(const HttpResponse& response, bool keep_alive, bool h
     const auto is_set = [&](const auto& own) {
       return boost::beast::iequals(own.first, usual.first);
     };
-    if (std::ranges::none_of(response.headers, is_set))
+    if (std::ranges::none_of(response.headers, is_set)) {
       AppendHeader(head, usual.first, usual.second);
+    }
   }
   return absl::StrCat(head, "\r\n", has_body && !head_only ? absl::string_view(response.body) : "");
 }

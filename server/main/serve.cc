@@ -3,20 +3,22 @@
 #include <sys/resource.h>
 
 #include <algorithm>
+#include <cerrno>
 #include <csignal>
 #include <cstdio>
 #include <fstream>
 #include <memory>
 #include <optional>
+#include <system_error>
 #include <thread>
 
 #include "absl/strings/str_cat.h"
 #include "core/base/status_macros.h"
 #include "server/base/status_text.h"
 #include "server/dashboard/dashboard.h"
-#include "server/flagd/flag_route.h"
 #include "server/gates/gates.h"
 #include "server/grpc/grpc_listener.h"
+#include "server/http/flag_route.h"
 #include "server/http/http_listener.h"
 #include "server/http/rpc_routes.h"
 #include "server/monitor/monitor.h"
@@ -136,7 +138,8 @@ class Daemon {
     if (http_) file << "http " << http << "\n";
     file.close();
     if (file && std::rename(draft.c_str(), path.c_str()) == 0) return absl::OkStatus();
-    return absl::InvalidArgumentError(absl::StrCat("--address-file: cannot write ", path));
+    return absl::InvalidArgumentError(absl::StrCat("--address-file: cannot write ", path, ": ",
+                                                   std::generic_category().message(errno)));
   }
 
   const Settings& settings_;

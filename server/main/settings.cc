@@ -1,70 +1,26 @@
 #include "server/main/settings.h"
 
-#include <CLI/App.hpp>
-#include <CLI/Config.hpp>
-#include <CLI/Formatter.hpp>
-#include <cstdlib>
 #include <iostream>
-#include <map>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_replace.h"
+#include "core/base/text.h"
+#include "server/main/flag_section.h"
 
 namespace rampart::server {
 namespace {
 
-// "--data-dir" becomes RAMPART_DATA_DIR.
-std::string VariableFor(const std::string& flag) {
-  return "RAMPART_" + absl::AsciiStrToUpper(absl::StrReplaceAll(flag.substr(2), {{"-", "_"}}));
-}
+constexpr char kHelpFooter[] = R"(Example:
+  rampartd --data-dir data --http-listen 127.0.0.1:7411
 
-// Declares the flags of one section of the help.
-class Section {
- public:
-  Section(CLI::App& app, std::string title) : app_(app), title_(std::move(title)) {}
-
-  template <typename Value>
-  CLI::Option* Add(const std::string& flag, const char* type, Value& value, const char* help) {
-    return Finish(flag, app_.add_option(flag, value, help)->type_name(type)->capture_default_str());
-  }
-
-  template <typename Number>
-  void AddNumber(const std::string& flag, Number& value, int least, int most, const char* help) {
-    Add(flag, "N", value, help)->check(CLI::Range(least, most).description(""));
-  }
-
-  void AddSwitch(const std::string& flag, bool& value, const char* help) {
-    Finish(flag, app_.add_flag(flag, value, help));
-  }
-
-  // The first choice is the default.
-  template <typename Enum>
-  void AddChoice(const std::string& flag, Enum& value,
-                 const std::vector<std::pair<std::string, Enum>>& choices, const char* help) {
-    const std::map<std::string, Enum> by_name(choices.begin(), choices.end());
-    const auto choose = [&value, by_name](const std::string& name) { value = by_name.at(name); };
-    Finish(flag, app_.add_option_function<std::string>(flag, choose, help))
-        ->check(CLI::IsMember(choices))
-        ->type_name("")
-        ->default_str(choices[0].first);
-  }
-
- private:
-  CLI::Option* Finish(const std::string& flag, CLI::Option* option) {
-    return option->group(title_)->envname(VariableFor(flag));
-  }
-
-  CLI::App& app_;
-  std::string title_;
-};
+Without a command it serves. Each flag is also a variable, such as RAMPART_DATA_DIR, which the
+flag overrides. Exit codes: 0 done, 1 failure, 2 bad flags.)";
 
 void DeclareStore(CLI::App& app, RegistryOptions& registry) {
-  Section section(app, "Store");
-  section.Add("--data-dir", "DIR", registry.location.data_dir,
-              "Keep the state in this folder, for one server");
-  section.Add("--postgres", "URL", registry.location.postgres_url,
-              "Keep the state in PostgreSQL, for any number of replicas");
+  FlagSection section(app, "Store");
+  section.AddText("--data-dir", "DIR", registry.location.data_dir,
+                  "Keep the state in this folder, for one server");
+  section.AddText("--postgres", "URL", registry.location.postgres_url,
+                  "Keep the state in PostgreSQL, for any number of replicas");
   section.AddNumber("--snapshot-every", registry.snapshot_every, 1, 1'000'000'000,
                     "Writes between two snapshots");
   section.AddNumber("--max-queued", registry.max_queued, 1, 1'000'000,
@@ -74,79 +30,69 @@ void DeclareStore(CLI::App& app, RegistryOptions& registry) {
 }
 
 void DeclareListeners(CLI::App& app, Settings& settings) {
-  Section section(app, "Listeners");
-  section.Add("--listen", "HOST:PORT", settings.listen, "Serve gRPC here; port 0 takes a free one");
-  section.Add("--http-listen", "HOST:PORT", settings.http_listen,
-              "Serve JSON, gates, flags, metrics and the dashboard here");
-  section.Add("--address-file", "FILE", settings.address_file,
-              "Once listening, write the bound addresses to this file");
+  FlagSection section(app, "Listeners");
+  section.AddText("--listen", "HOST:PORT", settings.listen,
+                  "Serve gRPC here; port 0 is any free one");
+  section.AddText("--http-listen", "HOST:PORT", settings.http_listen,
+                  "Serve JSON, gates, flags, metrics and the dashboard here");
+  section.AddText("--address-file", "FILE", settings.address_file,
+                  "Once listening, write the bound addresses to this file");
   section.AddNumber("--http-max-connections", settings.http_limits.max_connections, 1, 100'000,
                     "HTTP connections that may be open at once");
-  section.AddNumber("--http-timeout", settings.http_limits.timeout_seconds, 1, 3600,
-                    "Seconds that an HTTP client may idle, or take to send or receive");
-  section.AddNumber("--drain-delay", settings.drain_delay_seconds, 0, 3600,
-                    "Seconds to go on serving after SIGTERM, while reporting not ready");
+  section.AddDuration("--http-timeout", settings.http_limits.timeout_seconds, 1,
+                      "How long an HTTP client may idle, send or receive");
+  section.AddDuration("--drain-delay", settings.drain_delay_seconds, 0,
+                      "How long to serve on after SIGTERM, reporting not ready");
 }
 
 void DeclareAccess(CLI::App& app, Settings& settings) {
-  Section section(app, "Access");
-  section.Add("--tokens", "FILE", settings.access.tokens,
-              "Require bearer tokens, from lines of NAME read|write|admin TOKEN");
-  section.Add("--tls-cert", "FILE", settings.access.tls_cert, "Serve TLS with this PEM chain");
-  section.Add("--tls-key", "FILE", settings.access.tls_key, "The certificate's PEM key");
-  section.Add("--tls-client-ca", "FILE", settings.access.tls_client_ca,
-              "Require client certificates signed by these PEM authorities");
+  FlagSection section(app, "Access");
+  section.AddText("--tokens", "FILE", settings.access.tokens,
+                  "Require bearer tokens, from lines of NAME read|write|admin TOKEN");
+  section.AddText("--tls-cert", "FILE", settings.access.tls_cert, "Serve TLS with this PEM chain");
+  section.AddText("--tls-key", "FILE", settings.access.tls_key, "The certificate's PEM key");
+  section.AddText("--tls-client-ca", "FILE", settings.access.tls_client_ca,
+                  "Require client certificates signed by these PEM authorities");
   section.AddSwitch("--allow-unauthenticated", settings.allow_unauthenticated,
                     "Listen beyond loopback without tokens or client certificates");
   section.AddSwitch("--public-flags", settings.public_flags,
                     "Serve the feature flags to callers without a token");
-  section
-      .Add("--http-hosts", "NAME,...", settings.http_hosts,
-           "Host names that HTTP clients may use, beside localhost and IP addresses")
-      ->delimiter(',')
-      ->allow_extra_args(false)
-      ->default_str("");
+  section.AddHostNames("--http-hosts", settings.http_hosts,
+                       "Names that HTTP clients may use, beside localhost and IP addresses");
 }
 
 void DeclareMonitoring(CLI::App& app, Settings& settings) {
-  Section section(app, "Monitoring");
-  section.AddChoice<LogFormat>("--log-format", settings.log_format,
-                               {{"text", LogFormat::kText}, {"json", LogFormat::kJson}},
-                               "The form of the log, on standard error");
-  section.AddChoice<LogLevel>("--log-level", settings.log_level,
-                              {{"info", LogLevel::kInfo},
-                               {"debug", LogLevel::kDebug},
-                               {"warning", LogLevel::kWarning},
-                               {"error", LogLevel::kError}},
-                              "The least level logged; debug logs every call");
+  FlagSection section(app, "Monitoring");
+  section.AddChoice("--log-format", settings.log_format, {"text", "json"},
+                    "The form of the log, on standard error");
+  section.AddChoice("--log-level", settings.log_level, {"debug", "info", "warning", "error"},
+                    "The least level logged; debug logs every call");
   section.AddNumber("--metrics-experiments", settings.metrics_experiments, 0, 100'000,
-                    "Active experiments that get series of their own in /metrics");
+                    "Experiments with series of their own in /metrics");
 }
 
 void DeclareCommands(CLI::App& app, Settings& settings) {
   const auto add = [&](const char* name, Command command, const char* help, const char* flags) {
     return app.add_subcommand(name, help)
         ->fallthrough()
+        ->group("Commands")
         ->footer(absl::StrCat("It takes ", flags, " as the server does: see rampartd --help."))
         ->callback([&settings, command] { settings.command = command; });
   };
   constexpr char kStoreFlags[] = "--data-dir or --postgres";
   add("backup", Command::kBackUp, "Export the store, which may be in use", kStoreFlags)
       ->add_option("FILE", settings.export_file, "Where to write, or - for standard output")
+      ->option_text(" ")
       ->required();
   add("restore", Command::kRestore, "Fill an empty store from an export", kStoreFlags)
-      ->add_option("FILE", settings.export_file, "What backup wrote")
+      ->add_option("FILE", settings.export_file, "What backup wrote, or - for standard input")
+      ->option_text(" ")
       ->required();
   add("check", Command::kCheck, "Replay the journal and compare it with the snapshots",
       kStoreFlags);
   add("health", Command::kHealth, "Exit with 0 if the server at --listen is ready",
       "--listen, --tls-cert and --tls-key");
   app.require_subcommand(0, 1);
-}
-
-bool CameFromEnvironment(const std::string& flag, const std::string& value) {
-  const char* variable = std::getenv(VariableFor(flag).c_str());
-  return variable != nullptr && value == variable;
 }
 
 // A flag for one engine beats a variable for the other, such as an image sets.
@@ -159,6 +105,12 @@ void PreferStoreFlag(StoreLocation& location) {
 
 // Empty if there is none.
 std::string FindMistake(const CLI::App& app, const Settings& settings) {
+  if (const std::vector<std::string> extras = app.remaining(/*recurse=*/true); !extras.empty()) {
+    // What follows may be a password.
+    const std::string word = extras[0].substr(0, extras[0].find_first_of("=:"));
+    if (word.starts_with('-')) return absl::StrCat("there is no flag ", Quote(word));
+    return absl::StrCat(Quote(word), " is neither a command nor the value of a flag");
+  }
   // An unset shell variable must not turn protection off.
   for (const char* flag : {"--tokens", "--tls-cert", "--tls-key", "--tls-client-ca"}) {
     if (app.count(flag) > 0 && app.get_option(flag)->results().back().empty()) {
@@ -186,7 +138,12 @@ std::variant<Settings, int> ReadSettings(int argc, const char* const* argv) {
   Settings settings;
   CLI::App app("Serves Rampart, which decides how fast a release may roll out within a budget.",
                "rampartd");
-  app.set_version_flag("--version", "rampartd " RAMPART_VERSION);
+  app.set_help_flag("-h,--help", "Print this help");
+  app.set_version_flag("--version", "rampartd " RAMPART_VERSION, "Print the version");
+  app.allow_extras();
+  app.get_formatter()->column_width(28);
+  app.get_formatter()->label("SUBCOMMAND", "COMMAND");
+  app.footer(kHelpFooter);
   DeclareStore(app, settings.registry);
   DeclareListeners(app, settings);
   DeclareAccess(app, settings);

@@ -38,7 +38,13 @@ def test_the_manual_lists_every_flag():
     (["--lisen", "127.0.0.1:0"], 2, "--lisen"),
     (["--postgres", "host=/nowhere"], 2, "either --data-dir or --postgres"),
     (["--max-queued", "0"], 2, "--max-queued"),
-    (["--log-format", "xml"], 2, "--log-format"),
+    (["--postgress=postgres://me:secret@db"], 2, 'no flag "--postgress"\n'),
+    (["bakup", "file"], 2, '"bakup" is neither a command'),
+    (["check", "twice"], 2, '"twice" is neither a command'),
+    (["--log-format", "xml"], 2, "--log-format must be one of text, json"),
+    (["--drain-delay", "1.5s"], 2, "--drain-delay must be whole seconds"),
+    (["--http-timeout", "2h"], 2, "--http-timeout must be whole seconds from 1s to 1h"),
+    (["--http-hosts", "rampart.example:443"], 2, "without a scheme, a port"),
     (["--tls-cert", "cert.pem"], 2, "--tls-key"),
     (["--tls-client-ca", "ca.pem"], 2, "--tls-cert"),
     (["--tokens", ""], 2, "--tokens"),
@@ -50,6 +56,11 @@ def test_a_bad_setting_is_named_and_nothing_is_created(tmp_path, flags, code, wo
     result = run(RAMPARTD, "--listen", "127.0.0.1:0", "--data-dir", tmp_path / "data", *flags)
     assert result.returncode == code and words in result.stderr, result.stderr
     assert not (tmp_path / "data").exists()
+
+
+def test_a_bad_variable_is_named_in_place_of_its_flag():
+    result = run(RAMPARTD, "--listen", "127.0.0.1:0", env={"RAMPART_MAX_QUEUED": "lots"})
+    assert result.returncode == 2 and "RAMPART_MAX_QUEUED must be a whole number" in result.stderr
 
 
 def test_a_store_must_be_chosen():
@@ -117,7 +128,7 @@ def test_the_health_command_tells_a_ready_server_from_none(server):
 
 
 def test_during_the_drain_delay_the_server_answers_but_is_not_ready(start_server):
-    server = start_server("--drain-delay", "600")
+    server = start_server("--drain-delay", "10m")
     watch = health_grpc.HealthStub(server.channel).Watch(health_pb2.HealthCheckRequest(),
                                                          timeout=PATIENCE)
     assert next(watch).status == Health.SERVING

@@ -1,4 +1,4 @@
-#include "server/flagd/flag_route.h"
+#include "server/http/flag_route.h"
 
 #include <string>
 #include <utility>
