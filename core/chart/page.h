@@ -8,14 +8,13 @@
 namespace rampart::chart {
 
 // Light or dark, as the reader's system is. It styles the charts, plain elements and these classes:
-//   card     a panel; a chart is one already
-//   grid     children side by side, or stacked on a phone
-//   tiles    a <dl> of headline figures, each a <div> of <dt>, <dd> and an optional <dd
-//   class=muted> scroll   a wrapper in which a wide table scrolls number   a table cell aligned for
-//   figures notice   a remark that stands out, and badge, a short label; colour either with a
-//   second class:
-//            blue, orange, green, purple, sky, red or grey
-//   muted    secondary text
+// - card: a panel; a chart is one already
+// - grid: children side by side, or stacked on a phone
+// - tiles: a <dl> of headline figures, each a <div> of <dt>, <dd> and an optional muted <dd>
+// - scroll: a wrapper in which a wide table scrolls
+// - number: a table cell aligned for figures
+// - muted: secondary text
+// - notice, badge: a remark that stands out, and a short label; add a ColorClass to either
 std::string_view Stylesheet();
 
 // A whole page. `head` must bring the stylesheet.

@@ -29,8 +29,9 @@ Html Span(std::string_view classes, double from, double to, int top, int height)
 }
 
 Html IntervalLine(std::string_view classes, const Row& row, const Scale& x) {
-  if (!row.interval || std::isnan(row.interval->lower) || std::isnan(row.interval->upper))
+  if (!row.interval || std::isnan(row.interval->lower) || std::isnan(row.interval->upper)) {
     return {};
+  }
   return Markup("<line class='{}' x1='{}%' x2='{}%' y1='50%' y2='50%'/>", classes,
                 Coordinate(x.Percent(row.interval->lower)),
                 Coordinate(x.Percent(row.interval->upper)));

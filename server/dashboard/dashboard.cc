@@ -1,6 +1,8 @@
 #include "server/dashboard/dashboard.h"
 
+#include <algorithm>
 #include <memory>
+#include <string>
 
 #include "absl/strings/str_cat.h"
 #include "core/base/text.h"
@@ -20,6 +22,12 @@ constexpr char kDashboardPolicy[] =
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
 
+std::string PathToRoot(const HttpRequest& request) {
+  std::string root;
+  for (auto depth = std::ranges::count(request.path, '/'); depth > 1; --depth) root += "../";
+  return root.empty() ? "./" : root;
+}
+
 HttpResponse PageResponse(unsigned status, const Page& page, const HttpRequest& request) {
   HttpResponse response{.status = status,
                         .content_type = "text/html; charset=utf-8",
@@ -29,7 +37,7 @@ HttpResponse PageResponse(unsigned status, const Page& page, const HttpRequest& 
   if (status == 200 && dashboard::CallerHasVersion(request, page.version)) {
     response.status = 304;
   } else {
-    response.body = dashboard::PageToHtml(page, dashboard::SearchOf(request));
+    response.body = dashboard::PageToHtml(page, PathToRoot(request), dashboard::SearchOf(request));
   }
   return response;
 }
@@ -38,7 +46,7 @@ HttpResponse ErrorPageResponse(const absl::Status& error, const HttpRequest& req
   const unsigned status = absl::IsNotFound(error)          ? 404
                           : absl::IsInvalidArgument(error) ? 400
                                                            : 503;
-  return PageResponse(status, dashboard::ErrorPage(error), request);
+  return PageResponse(status, dashboard::ErrorPage(error, PathToRoot(request)), request);
 }
 
 Route PageRoute(std::string path, PageLoader load, Registry& registry,

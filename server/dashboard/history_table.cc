@@ -45,6 +45,11 @@ Html DescribeSettings(std::string_view action, const v1::Experiment& settings) {
   return Markup("<b>{}</b>{}", action, Remark(text));
 }
 
+Html DescribeApproval(const v1::GateApproval& approval) {
+  if (approval.fraction() == 0) return Markup("<b>A gate noted that the canary has no traffic</b>");
+  return Markup("<b>A gate allowed {}</b>", FormatPercent(approval.fraction()));
+}
+
 Html DescribeEvent(const v1::HistoryEvent& event) {
   switch (event.change_case()) {
     case v1::HistoryEvent::kCreated:
@@ -58,7 +63,7 @@ Html DescribeEvent(const v1::HistoryEvent& event) {
     case v1::HistoryEvent::kStopped:
       return Markup("<b>Stopped by hand</b>{}", Remark(event.stopped().reason()));
     case v1::HistoryEvent::kGateApproved:
-      return Markup("<b>A gate allowed {}</b>", FormatPercent(event.gate_approved().fraction()));
+      return DescribeApproval(event.gate_approved());
     case v1::HistoryEvent::CHANGE_NOT_SET:
       break;
   }
@@ -80,10 +85,10 @@ Html HistoryLinks(const Timeline& timeline) {
   const ExperimentState& state = *timeline.state;
   Html links;
   if (timeline.before_version <= state.version) {
-    links += Markup("<a href='/experiments/{}#history'>Newest</a>", state.id);
+    links += Markup("<a href='./{}#history'>Newest</a>", state.id);
   }
   if (!timeline.events.empty() && timeline.events.front().version() > 1) {
-    links += Markup("<a href='/experiments/{}?before={}#history'>Older</a>", state.id,
+    links += Markup("<a href='./{}?before={}#history'>Older</a>", state.id,
                     timeline.events.front().version());
   }
   return Markup("<nav class='pages'>{}</nav>", links);

@@ -19,21 +19,22 @@ Html TimeElement(absl::Time time, const Html& attributes) {
 
 }  // namespace
 
-std::string PageToHtml(const Page& page, std::string_view search) {
+std::string PageToHtml(const Page& page, std::string_view root, std::string_view search) {
   const Html head = Markup(
-      "<link rel='stylesheet' href='/dashboard/style.css'>"
-      "<link rel='icon' href='/dashboard/icon.svg'>"
-      "<script type='module' src='/dashboard/script.js'></script>");
+      "<link rel='stylesheet' href='{}dashboard/style.css'>"
+      "<link rel='icon' href='{}dashboard/icon.svg'>"
+      "<script type='module' src='{}dashboard/script.js'></script>",
+      root, root, root);
   const Html body = Markup(
       "<header class='top'><div>"
-      "<a class='brand' href='/'><img src='/dashboard/icon.svg' width='26' height='26' alt=''>"
+      "<a class='brand' href='{}'><img src='{}dashboard/icon.svg' width='26' height='26' alt=''>"
       "Rampart</a>"
-      "<form action='/' role='search'><input id='search' type='search' name='q' value='{}' "
+      "<form action='{}' role='search'><input id='search' type='search' name='q' value='{}' "
       "maxlength='200' placeholder='Search rollouts' aria-label='Search rollouts' "
       "autocomplete='off'></form>"
       "<button id='sign-out' hidden>Sign out</button></div></header>"
       "<p id='stale' role='alert' hidden></p><main data-version='{}'>{}</main>",
-      search, page.version, page.content);
+      root, root, root, search, page.version, page.content);
   return chart::Document(page.title + " · Rampart", head, body).str();
 }
 
@@ -55,14 +56,14 @@ Page SignInPage() {
       "sign-in"};
 }
 
-Page ErrorPage(const absl::Status& status) {
+Page ErrorPage(const absl::Status& status, std::string_view root) {
   const std::string title = absl::IsNotFound(status)          ? "No such rollout"
                             : absl::IsInvalidArgument(status) ? "This address is not valid"
                                                               : "Not available just now";
   const Html content = Markup(
       "<section class='card narrow'><h1>{}</h1><p class='muted'>{}</p>"
-      "<a href='/'>All rollouts</a></section>",
-      title, ToStd(status.message()));
+      "<a href='{}'>All rollouts</a></section>",
+      title, ToStd(status.message()), root);
   return {title, content, VersionOf(content)};
 }
 
@@ -88,8 +89,9 @@ std::string BudgetLeftText(double fraction) {
 std::string BudgetLeftInUnits(const MetricBudget& metric) {
   const std::string budget = FormatNumber(metric.budget);
   if (metric.remaining < 0) return absl::StrCat(FormatNumber(-metric.remaining), " over ", budget);
-  if (metric.remaining <= metric.budget)
+  if (metric.remaining <= metric.budget) {
     return absl::StrCat(FormatNumber(metric.remaining), " of ", budget);
+  }
   return absl::StrCat("All ", budget, " and a gain of ",
                       FormatNumber(metric.remaining - metric.budget));
 }

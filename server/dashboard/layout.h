@@ -1,4 +1,7 @@
 // What every page of the dashboard has in common. The functions are pure.
+//
+// Every link is relative, so that a proxy may serve the pages under a path prefix. A `root` leads
+// from a page's address to the list, as "./" or "../" does.
 #pragma once
 
 #include <array>
@@ -26,10 +29,10 @@ struct Page {
 };
 
 // The whole document, with `search` in its search box.
-std::string PageToHtml(const Page& page, std::string_view search);
+std::string PageToHtml(const Page& page, std::string_view root, std::string_view search);
 
 Page SignInPage();
-Page ErrorPage(const absl::Status& status);
+Page ErrorPage(const absl::Status& status, std::string_view root);
 
 // A version for content that has no cheaper one.
 std::string VersionOf(const Html& content);

@@ -21,7 +21,7 @@ std::string ListAddress(const ListQuery& query) {
   }
   if (query.verdict) absl::StrAppend(&parameters, "&verdict=", ToAbsl(StyleOf(*query.verdict).key));
   if (query.page > 1) absl::StrAppend(&parameters, "&page=", query.page);
-  return parameters.empty() ? "/" : "/?" + parameters.substr(1);
+  return parameters.empty() ? "./" : "./?" + parameters.substr(1);
 }
 
 Html Welcome() {
@@ -63,7 +63,7 @@ Html Filters(const ListQuery& query, const Listing& listing) {
 Html RolloutRow(const ExperimentState& state) {
   const double left = state.budget.RemainingFraction();
   return Markup(
-      "<tr><td><a href='/experiments/{}'>{}</a><p class='muted' dir='auto'>{}</p></td><td>{}</td>"
+      "<tr><td><a href='./experiments/{}'>{}</a><p class='muted' dir='auto'>{}</p></td><td>{}</td>"
       "<td class='number' data-label='Share'>{}</td>"
       "<td class='number' data-label='Stages'>{}</td>"
       "<td class='number' data-label='Budget left'>{}{}</td><td class='number muted'>{}</td></tr>",
@@ -74,7 +74,7 @@ Html RolloutRow(const ExperimentState& state) {
 
 Html RolloutTable(const Listing& listing) {
   if (listing.rows.empty()) {
-    return Markup("<p class='card'>No rollout matches. <a href='/'>Show them all</a></p>");
+    return Markup("<p class='card'>No rollout matches. <a href='./'>Show them all</a></p>");
   }
   Html rows;
   for (const ExperimentPtr& state : listing.rows) rows += RolloutRow(*state);

@@ -41,9 +41,7 @@ Html WayForward(const ExperimentState& state) {
     return Markup(
         "<p class='muted'>What counts is the chance of an overrun, so this can happen while the "
         "estimate below still shows some budget. If a larger loss is acceptable, "
-        "<code>rampart update {} --budget "
-        "…</code> "
-        "raises the budget.</p>",
+        "<code>rampart update {} --budget …</code> raises the budget.</p>",
         state.id);
   }
   return {};

@@ -9,12 +9,15 @@ import os
 import random
 import re
 import shlex
+import socket
+import subprocess
+import urllib.parse
 
 import pytest
 
 from browser import Browser
 from harness import (LONG, PATIENCE, TOKENS, Server, advice_pb2, experiment, make_request,
-                     stage_report, wait_until, write_tokens)
+                     manual_blocks, stage_report, wait_until, write_tokens)
 from postgres import Postgres
 
 HOSTILE = "</title>'\"><img id=x src=x onerror=alert(1)>&lt;{}"
@@ -89,7 +92,7 @@ def fleet(tmp_path_factory):
 def listed_ids(server, query=""):
     reply = server.http(f"/{query}")
     assert reply.status == 200
-    return re.findall(r"<a href='/experiments/([^']*)'", reply.text)
+    return re.findall(r"<a href='./experiments/([^']*)'", reply.text)
 
 
 def call_many(server, method, requests):
@@ -289,6 +292,43 @@ def test_a_read_token_signs_in_and_never_appears_in_an_address(locked, page):
     assert TOKENS["read"] not in locked.log
 
 
+@pytest.fixture
+def proxied(locked, tmp_path):
+    """The address of `locked` behind HAProxy as the manual sets it up, without the final slash."""
+    [backend] = manual_blocks("dashboard.md", "haproxy")
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        (tmp_path / "haproxy.cfg").write_text(
+            backend.replace("127.0.0.1:7411", locked.http_address)
+            + f"frontend site\n  mode http\n  bind fd@{listener.fileno()}\n"
+            + "  use_backend rampart if { path_beg /rampart }\n")
+        with subprocess.Popen(["/usr/sbin/haproxy", "-db", "-f", tmp_path / "haproxy.cfg"],
+                              pass_fds=[listener.fileno()]) as proxy:
+            yield f"http://127.0.0.1:{listener.getsockname()[1]}/rampart"
+            proxy.kill()
+
+
+def test_every_link_works_under_a_proxys_path_prefix(locked, proxied, page):
+    for stage in range(1, 31):
+        locked.call("RecordStage", stage_report("secret-launch", stage, treated=1))
+    page.goto(proxied)
+    page.fill("#token", TOKENS["read"])
+    page.click("#sign-in button")
+    page.click(".filters a:last-child")
+    page.waitForURL("**verdict=*")
+    page.waitForSelector(".rollouts")
+    page.fill("#search", "nothing like it")
+    for link in ("Show them all", "secret-launch", "Older", "Newest"):
+        page.click(f"a >> text={link}")
+    page.waitForSelector("text=Stage 30 ran")
+    page.fill("#search", "secret")
+    page.press("#search", "Enter")
+    page.waitForSelector(".rollouts")
+    page.goto(f"{proxied}/experiments/no/such")
+    page.click("text=All rollouts")
+    page.waitForSelector(".rollouts")
+    assert all(url.startswith(proxied) for url in page.seen()["requests"])
+
+
 def test_pages_forbid_inline_code_and_framing(fleet):
     policy = fleet.http("/").headers["content-security-policy"]
     assert "default-src 'none'" in policy and "frame-ancestors 'none'" in policy
@@ -342,7 +382,8 @@ def test_a_long_history_is_charted_whole_and_listed_in_pages(server):
         server.call("RecordStage", stage_report("checkout", stage, treated=1))
     text = server.http("/experiments/checkout").text
     assert len(text) < 100_000
-    older = server.http(html.unescape(re.search(r"href='([^']*)#history'>Older", text)[1])).text
+    link = html.unescape(re.search(r"href='([^']*)#history'>Older", text)[1])
+    older = server.http(urllib.parse.urljoin("/experiments/checkout", link)).text
     listed = [int(stage) for stage in re.findall(r"<b>Stage (\d+)</b>", text + older)]
     assert listed == list(range(stages, stages - 50, -1))
 

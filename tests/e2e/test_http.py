@@ -8,7 +8,7 @@ import socket
 
 import pytest
 
-from harness import PATIENCE, SERVICE, SOURCE_DIR, experiment, run, stage_report, wait_until
+from harness import PATIENCE, SERVICE, experiment, manual_blocks, run, stage_report, wait_until
 
 PING = "/rampart.v1.RampService/Ping"
 MAX_BODY = 4 << 20
@@ -54,7 +54,7 @@ def test_every_unary_method_has_a_route_and_a_stream_says_that_it_has_none(share
 
 
 def test_the_manuals_rollout_runs(server):
-    script = (SOURCE_DIR / "docs/api.md").read_text().split("```sh\n")[1].split("```")[0]
+    script = manual_blocks("api.md", "sh")[0]
     result = run("sh", "-e", stdin=script.replace("127.0.0.1:7411", server.http_address))
     assert result.returncode == 0, result.stdout + result.stderr
     assert json.loads(result.stdout.splitlines()[-1])["recorded_stages"] == 1
@@ -156,7 +156,8 @@ def test_another_site_gets_no_preflight_and_cannot_read_by_rebinding(shared_serv
 
 
 def test_our_own_names_are_accepted(start_server):
-    server = start_server("--http-hosts", "rampart.example,second.example")
+    server = start_server("--http-hosts", "first.example, rampart.example",
+                          "--http-hosts", "second.example")
     for host in ("localhost:8080", "[::1]:8080", "10.1.2.3", "Rampart.Example", "second.example:1"):
         assert server.post("Ping", headers={"host": host, "origin": f"http://{host}"}).status == 200
     assert "--http-hosts" in server.post("Ping", headers={"host": "third.example"}).text

@@ -6,7 +6,10 @@ const REFRESH_MS = 2000;
 const BACKGROUND_REFRESH_MS = 30000;
 const TIMEOUT_MS = 15000;
 const TYPING_PAUSE_MS = 150;
-const TOKEN_KEY = "rampart-token";
+/** The list's path, which is not "/" under a proxy's prefix. */
+const ROOT = new URL("..", import.meta.url).pathname;
+/** Servers under different prefixes share the browser's storage, and must not share a token. */
+const TOKEN_KEY = `rampart-token:${ROOT}`;
 
 /** @type {number | undefined} */
 let timer;
@@ -152,7 +155,7 @@ find("#sign-out").addEventListener("click", () => {
   location.reload();
 });
 find("#search").addEventListener("input", (event) => {
-  if (location.pathname === "/") search(/** @type {HTMLInputElement} */ (event.target).value);
+  if (location.pathname === ROOT) search(/** @type {HTMLInputElement} */ (event.target).value);
 });
 document.addEventListener("visibilitychange", () => {
   if (!document.hidden) refreshAfter(0);
