@@ -1,5 +1,6 @@
 #include "server/dashboard/rollout_charts.h"
 
+#include <algorithm>
 #include <limits>
 
 #include "absl/strings/str_cat.h"
@@ -67,6 +68,13 @@ bool LowerIsBetter(const RolloutConfig& config, std::size_t guardrail) {
   return !config.HasCombinedCost() && config.metrics[guardrail].GainSign() < 0;
 }
 
+chart::Axis EffectAxis(const RolloutConfig& config, std::size_t guardrail) {
+  if (!config.HasCombinedCost() && config.metrics[guardrail].kind == MetricKind::kBinary) {
+    return {"Treatment minus control, in percentage points", Unit::kPercent};
+  }
+  return {"Treatment minus control, for one unit"};
+}
+
 Html EffectChart(const Timeline& timeline, std::size_t index) {
   const ExperimentState& state = *timeline.state;
   const MetricBudget& now = state.budget.metrics[index];
@@ -74,7 +82,7 @@ Html EffectChart(const Timeline& timeline, std::size_t index) {
   chart::MarginChart effect{
       .title = "Effect against the margin",
       .note = "A verdict needs the evidence to lie wholly on one side of the margin.",
-      .x = {"Treatment minus control, for one unit"},
+      .x = EffectAxis(state.rollout.config(), index),
       .margin = harm_is_above ? now.margin : -now.margin,
       .harm_is_above = harm_is_above};
   if (now.evidence_interval) {

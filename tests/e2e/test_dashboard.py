@@ -17,7 +17,8 @@ import pytest
 
 from browser import Browser
 from harness import (LONG, PATIENCE, TOKENS, Server, advice_pb2, experiment, make_request,
-                     manual_blocks, stage_report, wait_until, write_tokens)
+                     stage_report, wait_until, write_tokens)
+from manual import blocks
 from postgres import Postgres
 
 HOSTILE = "</title>'\"><img id=x src=x onerror=alert(1)>&lt;{}"
@@ -145,6 +146,11 @@ def test_a_rollouts_page_says_what_the_api_says(fleet, page):
     assert plotted("Not yet charged")[-1] == about(100 * budget.remaining_tolerance)
     assert plotted("Estimate")[4::5] == about([metric.remaining for metric in budget.metrics])
     assert len(page.texts(".history tbody tr")) == 5
+
+
+def test_the_effect_on_a_rate_is_in_percentage_points(fleet):
+    margins = re.findall(r"Margin ([^<]*)<", fleet.http("/experiments/checkout-v2").text)
+    assert margins == ["-0.006", "0.06%"]
 
 
 def test_harm_is_shaded_on_the_side_that_is_worse_for_each_metric(fleet):
@@ -295,7 +301,7 @@ def test_a_read_token_signs_in_and_never_appears_in_an_address(locked, page):
 @pytest.fixture
 def proxied(locked, tmp_path):
     """The address of `locked` behind HAProxy as the manual sets it up, without the final slash."""
-    [backend] = manual_blocks("dashboard.md", "haproxy")
+    [backend] = blocks("docs/dashboard.md", "haproxy")
     with socket.create_server(("127.0.0.1", 0)) as listener:
         (tmp_path / "haproxy.cfg").write_text(
             backend.replace("127.0.0.1:7411", locked.http_address)
