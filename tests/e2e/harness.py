@@ -15,7 +15,6 @@ import importlib
 import json
 import os
 import pathlib
-import re
 import shutil
 import signal
 import subprocess
@@ -99,12 +98,6 @@ def run(program, *arguments, env=None, stdin=None, timeout=PATIENCE):
     return subprocess.run([str(program), *map(str, arguments)], env=environment(env),
                           input=stdin or "", capture_output=True, text=True, timeout=timeout,
                           check=False)
-
-
-def manual_blocks(page, language):
-    """The texts of a page's code blocks in one language, as in manual_blocks("api.md", "sh")."""
-    text = (SOURCE_DIR / "docs" / page).read_text()
-    return re.findall(f"```{language}\n(.*?)```", text, re.DOTALL)
 
 
 def write_tokens(path, tokens=None):

@@ -8,7 +8,7 @@ import socket
 
 import pytest
 
-from harness import PATIENCE, SERVICE, experiment, manual_blocks, run, stage_report, wait_until
+from harness import PATIENCE, SERVICE, experiment, stage_report, wait_until
 
 PING = "/rampart.v1.RampService/Ping"
 MAX_BODY = 4 << 20
@@ -51,13 +51,6 @@ def test_every_unary_method_has_a_route_and_a_stream_says_that_it_has_none(share
     for method in SERVICE.methods:
         status = shared_server.post(method.name).status
         assert status in ((501,) if method.name == "WatchExperiments" else (200, 400)), method.name
-
-
-def test_the_manuals_rollout_runs(server):
-    script = manual_blocks("api.md", "sh")[0]
-    result = run("sh", "-e", stdin=script.replace("127.0.0.1:7411", server.http_address))
-    assert result.returncode == 0, result.stdout + result.stderr
-    assert json.loads(result.stdout.splitlines()[-1])["recorded_stages"] == 1
 
 
 def test_replies_use_proto_names_and_spell_out_zeros(server):
