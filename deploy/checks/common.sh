@@ -61,7 +61,8 @@ make_base() {
   mmdebstrap --quiet --variant=apt --mode=root bookworm "$archive" "${sources[@]}"
   container=$(buildah from scratch)
   buildah add --quiet "$container" "$archive" / >/dev/null
-  buildah config --env PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin "$container"
+  buildah config --env PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin \
+    "$container"
   buildah commit --quiet --rm "$container" "$BASE" >/dev/null
 }
 
