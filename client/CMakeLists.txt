@@ -13,6 +13,9 @@ find_package(nlohmann_json CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 find_package(yaml-cpp CONFIG REQUIRED)
 
+add_subdirectory(data)
+
+# `plan` and `drive` build on `cli`, and `cli` on `data` and the library; nothing points back.
 # Commands register themselves, so their files go into the executable and not into a library,
 # from which the linker would drop them.
 add_executable(rampart_cli)
@@ -22,6 +25,5 @@ rampart_sources(rampart_cli cli plan drive)
 target_compile_options(rampart_cli PRIVATE -O1)
 target_compile_definitions(rampart_cli PRIVATE RAMPART_VERSION="${PROJECT_VERSION}")
 target_link_libraries(rampart_cli PRIVATE rampart_client rampart_data absl::str_format CLI11::CLI11
-                      CURL::libcurl nlohmann_json::nlohmann_json Threads::Threads yaml-cpp)
-
-add_subdirectory(data)
+                      CURL::libcurl nlohmann_json::nlohmann_json Threads::Threads yaml-cpp
+                      ${RAMPART_UNISTRING})

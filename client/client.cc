@@ -1,11 +1,12 @@
 #include "client/client.h"
 
 #include <map>
+#include <random>
 #include <set>
 #include <tuple>
 
+#include "absl/strings/str_cat.h"
 #include "client/credentials.h"
-#include "client/request_id.h"
 #include "client/transport.h"
 #include "core/base/status_macros.h"
 
@@ -43,6 +44,14 @@ absl::StatusOr<Response> AllPages(Transport& transport, Method<Request, Response
   } while (!request.page_token().empty());
   all.clear_next_page_token();
   return all;
+}
+
+// 128 random bits in hexadecimal.
+std::string NewRequestId() {
+  std::random_device device;
+  std::string id;
+  for (int word = 0; word < 4; ++word) absl::StrAppend(&id, absl::Hex(device(), absl::kZeroPad8));
+  return id;
 }
 
 template <typename Request>

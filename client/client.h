@@ -4,6 +4,8 @@
 //   RAMPART_ASSIGN_OR_RETURN(const auto advice, client.RecommendRamp("checkout"));
 //   ... serve advice.treatment_fraction() for a stage, and fill in `report` ...
 //   RAMPART_RETURN_IF_ERROR(client.RecordStage(report).status());
+//
+// The macros are those of core/base/status_macros.h. ramp_service.proto describes each call.
 #pragma once
 
 #include <cstdint>
@@ -11,6 +13,7 @@
 #include <memory>
 #include <stop_token>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -59,7 +62,7 @@ class Client {
   absl::StatusOr<v1::ListHistoryResponse> ListHistory(const v1::ListHistoryRequest& request) const;
   absl::Status Ping() const;
 
-  // Short forms.
+  // Short forms. A population of 0 stands for the experiment's stage_population.
   absl::StatusOr<v1::Experiment> GetExperiment(const std::string& experiment_id) const;
   absl::StatusOr<v1::RecommendRampResponse> RecommendRamp(const std::string& experiment_id,
                                                           std::int64_t population = 0) const;
@@ -75,6 +78,7 @@ class Client {
   // Passes the present state of the named experiments (all, if none is named) and then each
   // change to `on_change`, until it returns false or `stop` is requested. A broken stream is
   // reopened without repeating a state; it is an error once no replica answers for the timeout.
+  // `on_change` runs on the calling thread.
   using WatchCallback = std::function<bool(const v1::WatchExperimentsResponse&)>;
   absl::Status WatchExperiments(const std::vector<std::string>& experiment_ids,
                                 const WatchCallback& on_change,

@@ -24,6 +24,7 @@ struct TlsOptions {
   std::string server_name;
 };
 
+// Set the fields by name, since later releases may add more.
 struct ClientOptions {
   // HOST:PORT or unix:PATH of each replica. A call that fails at one goes on to the next.
   std::vector<std::string> addresses = {kDefaultAddress};

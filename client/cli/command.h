@@ -87,6 +87,8 @@ class Flags {
   Flag& Text(std::string names, std::string* target, std::string help);
   Flag& Switch(const std::string& names, bool* target, const std::string& help);
   Flag& Custom(std::string names, std::string help, Flag::Setter set);
+  // One that was declared elsewhere, under its own heading.
+  Flag& Add(Flag flag) { return flags_.emplace_back(std::move(flag)); }
   // The usual --json.
   Flag& Json(bool* target) { return Switch("--json", target, "Print JSON"); }
 

@@ -1,6 +1,10 @@
 #include "client/cli/output.h"
 
+#include <unistr.h>
+#include <uniwidth.h>
+
 #include <algorithm>
+#include <cstdint>
 #include <cstdio>
 
 #include "absl/strings/ascii.h"
@@ -15,37 +19,17 @@ namespace {
 
 constexpr std::size_t kParagraphWidth = 100;
 
-bool IsContinuationByte(char byte) { return (static_cast<unsigned char>(byte) & 0xC0) == 0x80; }
-
-struct CodePoint {
-  char32_t value = 0;
-  // 0 if the text does not start with valid UTF-8.
-  std::size_t bytes = 0;
-};
-
-CodePoint FirstCodePoint(std::string_view text) {
-  const auto lead = static_cast<unsigned char>(text.front());
-  if (lead < 0x80) return {lead, 1};
-  if (lead < 0xC2 || lead > 0xF4) return {};
-  const std::size_t bytes = lead < 0xE0 ? 2 : (lead < 0xF0 ? 3 : 4);
-  if (text.size() < bytes) return {};
-  char32_t value = lead & (0x7F >> bytes);
-  for (const char byte : text.substr(1, bytes - 1)) {
-    if (!IsContinuationByte(byte)) return {};
-    value = value << 6 | (byte & 0x3F);
-  }
-  const bool overlong = value < (bytes == 4 ? 0x10000U : (bytes == 3 ? 0x800U : 0x80U));
-  if (overlong || value > 0x10FFFF || (value >= 0xD800 && value <= 0xDFFF)) return {};
-  return {value, bytes};
+const std::uint8_t* Utf8Bytes(std::string_view text) {
+  return reinterpret_cast<const std::uint8_t*>(text.data());
 }
 
-bool SteersTerminal(char32_t c) {
+bool SteersTerminal(ucs4_t c) {
   return c < 0x20 || (c >= 0x7F && c <= 0x9F) || (c >= 0x2028 && c <= 0x202E) ||
          (c >= 0x2066 && c <= 0x2069);
 }
 
 std::size_t DisplayWidth(std::string_view text) {
-  return text.size() - std::ranges::count_if(text, IsContinuationByte);
+  return u8_width(Utf8Bytes(text), text.size(), "UTF-8");
 }
 
 void WriteLine(std::FILE* stream, const std::string& line) {
@@ -58,17 +42,19 @@ void WriteLine(std::FILE* stream, const std::string& line) {
 std::string Printable(std::string_view text) {
   std::string result;
   while (!text.empty()) {
-    const CodePoint next = FirstCodePoint(text);
-    if (next.bytes > 0 && !SteersTerminal(next.value)) {
-      result += text.substr(0, next.bytes);
-    } else if (next.value == '\n') {
+    ucs4_t character = 0;
+    // Below 0 unless the text starts with valid UTF-8.
+    const int bytes = u8_mbtoucr(&character, Utf8Bytes(text), text.size());
+    if (bytes > 0 && !SteersTerminal(character)) {
+      result += text.substr(0, bytes);
+    } else if (text.front() == '\n') {
       result += "\\n";
-    } else if (next.bytes <= 1) {
+    } else if (bytes <= 1) {
       absl::StrAppendFormat(&result, "\\x%02x", static_cast<unsigned char>(text.front()));
     } else {
-      absl::StrAppendFormat(&result, "\\u%04x", static_cast<unsigned>(next.value));
+      absl::StrAppendFormat(&result, "\\u%04x", character);
     }
-    text.remove_prefix(std::max<std::size_t>(next.bytes, 1));
+    text.remove_prefix(std::max(bytes, 1));
   }
   return result;
 }

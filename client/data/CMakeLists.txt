@@ -1,4 +1,4 @@
-# Reads stages from files. It knows nothing of the server; the commands that use it do.
+# Reads stages from files. It knows nothing of the server or of the command.
 find_package(absl CONFIG REQUIRED)
 find_package(FastFloat CONFIG REQUIRED)
 find_package(Threads REQUIRED)
@@ -10,6 +10,3 @@ target_link_libraries(rampart_data
   PUBLIC rampart_core absl::time
   PRIVATE absl::flat_hash_map absl::str_format FastFloat::fast_float Threads::Threads
           ${RAMPART_UNISTRING})
-
-rampart_sources(rampart_cli commands)
-target_link_libraries(rampart_cli PRIVATE rampart_data)

@@ -10,8 +10,8 @@ namespace rampart::cli {
 
 struct DriveEvent {
   std::string experiment_id;
-  // "share", "stage", "warning" or "trouble"; or what is announced: a verdict's short name,
-  // "fell-back" or "stuck".
+  // "share", "stage", "observing", "dry-run", "warning" or "trouble"; or what is announced: a
+  // verdict's short name, "fell-back" or "stuck".
   std::string kind;
   std::string text;
   // The share that drive last put into force, if it has.

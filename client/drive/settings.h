@@ -31,7 +31,7 @@ struct PrometheusSettings {
   absl::Duration lookback = absl::Hours(1);
 };
 
-// Selectors of counters, with ${arm} and ${revision} still in them.
+// Selectors of counters, with placeholders such as ${arm} still in them.
 struct MetricSelectors {
   std::string count;
   std::string sum;

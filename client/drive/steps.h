@@ -29,8 +29,10 @@ std::int64_t NextPopulation(const DriveSettings& settings, const v1::Experiment&
 absl::StatusOr<std::optional<v1::Experiment>> NewestRevision(const DriveSettings& settings,
                                                              const client::Client& client);
 
+// The sentence that explains a fall back.
 std::string FallBackReason(const DriveSettings& settings, std::string_view cause);
 
+// `reason` is cut to what the server takes.
 absl::Status StopRollout(const client::Client& client, const std::string& experiment_id,
                          const std::string& reason);
 

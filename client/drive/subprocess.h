@@ -1,3 +1,4 @@
+// Runs the programs that apply a share.
 #pragma once
 
 #include <string>

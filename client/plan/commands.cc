@@ -4,8 +4,8 @@
 
 #include "client/cli/command.h"
 #include "client/cli/experiment_source.h"
+#include "client/cli/file_options.h"
 #include "client/cli/output.h"
-#include "client/data/commands/file_options.h"
 #include "client/data/recording.h"
 #include "client/plan/figures.h"
 #include "client/plan/plan.h"
@@ -67,7 +67,7 @@ class ReplayCommand : public Command {
     Flags settings;
     experiment_.Declare(settings);
     for (const Flag& flag : settings.all()) {
-      if (flag.names != "--metric") flags.Custom(flag.names, flag.help, flag.set) = flag;
+      if (flag.names != "--metric") flags.Add(flag);
     }
     simulation_.Declare(flags);
     DeclareFileOptions(flags, reading_);

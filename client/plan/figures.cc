@@ -141,8 +141,7 @@ absl::StatusOr<Figures> MakeFigures(Simulator& simulator) {
   figures.page = chart::Markup(
       "<p>Figures 1 and 2 of Li, Mao and Bojinov, <cite>Balancing Risk and Reward: An Automated "
       "Phased Release Strategy</cite>, simulated anew, and a comparison of policies. The two "
-      "models "
-      "treat their safe units and ignore verdicts.</p>");
+      "models treat their safe units and ignore verdicts.</p>");
   RAMPART_RETURN_IF_ERROR(AddFigure1(simulator, figures));
   RAMPART_RETURN_IF_ERROR(AddFigure2(simulator, figures));
   RAMPART_RETURN_IF_ERROR(AddComparison(simulator, figures));

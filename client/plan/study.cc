@@ -10,6 +10,20 @@
 #include "core/config/limits.h"
 
 namespace rampart::cli {
+namespace {
+
+RolloutConfig WithScaledBudgets(RolloutConfig config, double factor) {
+  const auto scale = [factor](double& budget, std::vector<double>& rations) {
+    if (budget == 0) return;
+    budget = std::clamp(budget * factor, kMinMagnitude, kMaxMagnitude);
+    for (double& ration : rations) ration = std::min(ration * factor, budget);
+  };
+  for (MetricConfig& metric : config.metrics) scale(metric.budget, metric.stage_budgets);
+  scale(config.general.budget, config.general.stage_budgets);
+  return config;
+}
+
+}  // namespace
 
 std::vector<NamedPolicy> ComparedPolicies() {
   return {{"rampart", "Rampart", FollowVerdicts()},
@@ -26,17 +40,6 @@ absl::Status Study::AddCase(Simulator& simulator, const Scenario& scenario,
   }
   cases.push_back(std::move(tried));
   return absl::OkStatus();
-}
-
-RolloutConfig WithScaledBudgets(RolloutConfig config, double factor) {
-  const auto scale = [factor](double& budget, std::vector<double>& rations) {
-    if (budget == 0) return;
-    budget = std::clamp(budget * factor, kMinMagnitude, kMaxMagnitude);
-    for (double& ration : rations) ration = std::min(ration * factor, budget);
-  };
-  for (MetricConfig& metric : config.metrics) scale(metric.budget, metric.stage_budgets);
-  scale(config.general.budget, config.general.stage_budgets);
-  return config;
 }
 
 absl::StatusOr<std::optional<double>> SmallestBudgetFactor(

@@ -49,11 +49,8 @@ struct Study {
   std::optional<BudgetFinding> finding;
 };
 
-// Every budget and ration times `factor`.
-RolloutConfig WithScaledBudgets(RolloutConfig config, double factor);
-
-// The least factor on the budgets for which `suffices` holds, to about 1%, taking a larger one
-// never to do worse. Empty if none within a factor of 10^12 does.
+// The least factor on budgets and rations for which `suffices` holds, to about 1%, taking a larger
+// one never to do worse. Empty if none within a factor of 10^12 does.
 absl::StatusOr<std::optional<double>> SmallestBudgetFactor(
     const RolloutConfig& config,
     const std::function<absl::StatusOr<bool>(const RolloutConfig&)>& suffices);

@@ -1,4 +1,4 @@
-#include "client/data/commands/file_options.h"
+#include "client/cli/file_options.h"
 
 #include <algorithm>
 #include <cstdio>

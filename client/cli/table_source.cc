@@ -1,6 +1,6 @@
-#include "client/data/commands/stage_source.h"
+#include "client/cli/table_source.h"
 
-#include "client/data/commands/file_options.h"
+#include "client/cli/file_options.h"
 #include "core/base/status_macros.h"
 #include "proto/mapping/experiment.h"
 #include "proto/mapping/stage.h"
@@ -23,7 +23,7 @@ absl::StatusOr<std::vector<StageData>> RecordedData(const RolloutConfig& config,
 
 }  // namespace
 
-void StageSource::Declare(Flags& flags) {
+void TableSource::Declare(Flags& flags) {
   flags.Heading("From a file of per-unit rows or summaries (see rampart summarize)");
   flags.Option("--from", &path_, "Record the file's new stages; - is standard input")
       .ValueName("FILE");
@@ -35,7 +35,7 @@ void StageSource::Declare(Flags& flags) {
   DeclareFileOptions(flags, read_);
 }
 
-absl::StatusOr<std::vector<v1::RecordStageRequest>> StageSource::NewStages(
+absl::StatusOr<std::vector<v1::RecordStageRequest>> TableSource::NewStages(
     const v1::Experiment& experiment, const std::vector<v1::StageRecord>& recorded) const {
   RAMPART_ASSIGN_OR_RETURN(const RolloutConfig config, ConfigFromProto(experiment));
   RAMPART_ASSIGN_OR_RETURN(const std::vector<StageData> known, RecordedData(config, recorded));
@@ -46,11 +46,9 @@ absl::StatusOr<std::vector<v1::RecordStageRequest>> StageSource::NewStages(
   for (const std::string& note : recording.notes) PrintNote(note);
 
   std::vector<v1::RecordStageRequest> requests;
+  requests.reserve(recording.reports.size());
   for (const StageReport& report : recording.reports) {
-    v1::RecordStageRequest& request = requests.emplace_back(ReportToProto(config, report));
-    request.set_experiment_id(experiment.experiment_id());
-    // The server starts with the same check.
-    RAMPART_RETURN_IF_ERROR(ReportFromProto(config, request).status());
+    requests.push_back(ReportToProto(config, report));
   }
   return requests;
 }

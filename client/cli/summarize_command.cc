@@ -1,4 +1,4 @@
-// rampart summarize
+// summarize: a table of data as each stage's counts, means and variances.
 #include <cmath>
 #include <cstdint>
 #include <iostream>
@@ -7,8 +7,8 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "client/cli/command.h"
+#include "client/cli/file_options.h"
 #include "client/cli/output.h"
-#include "client/data/commands/file_options.h"
 #include "core/base/status_macros.h"
 #include "core/base/text.h"
 

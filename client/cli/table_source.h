@@ -1,4 +1,4 @@
-// The --from of `rampart record`.
+// The --from of `rampart record`: the stages of a table of data that an experiment lacks.
 #pragma once
 
 #include <optional>
@@ -14,7 +14,7 @@
 namespace rampart::cli {
 
 // Not thread-safe.
-class StageSource {
+class TableSource {
  public:
   // Adds --from and the options for reading a file, --cumulative among them.
   void Declare(Flags& flags);

@@ -1,0 +1,25 @@
+// Stages as a user writes them out for `rampart record`. Errors are INVALID_ARGUMENT.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "rampart/v1/ramp_service.pb.h"
+
+namespace rampart::cli {
+
+using Reports = std::vector<v1::RecordStageRequest>;
+
+// From the values of --outcome, such as "arm=control,count=900,events=7". Only the metrics are set.
+absl::StatusOr<v1::RecordStageRequest> ReportOfOutcomes(const std::vector<std::string>& outcomes,
+                                                        const v1::Experiment& experiment);
+
+// A file with one RecordStageRequest, or {"stages": [...]} as `rampart summarize --json` prints it.
+absl::StatusOr<Reports> ReadReports(const std::string& path);
+
+// Makes the server's checks of each report, so that a bad number in a late stage does not leave
+// half a file recorded. Whether they fit the stages before them is for the server to say.
+absl::Status CheckReports(const v1::Experiment& experiment, const Reports& reports);
+
+}  // namespace rampart::cli
