@@ -49,6 +49,11 @@ class ArmSummaryReader {
     const double mean = *values_[*outcome] / (is_total ? count : 1);
     if (!(std::abs(mean) <= kMaxMagnitude)) return Problem(*outcome, "gives a mean beyond ±1e30");
     if (kind == MetricKind::kBinary) {
+      if (!is_total && mean != 0 && LacksItsPercentSign(*columns_[*outcome])) {
+        return Problem(*outcome,
+                       "stands under a header in percent; give it its %, or rename the column if "
+                       "it is a rate from 0 to 1");
+      }
       if (mean >= 0 && mean <= 1) {
         return Entry(ArmEntry::kNone, kCount, Moments::FromRate(count, mean));
       }
@@ -101,6 +106,14 @@ class ArmSummaryReader {
                                    ": the variance is lost in rounding; export it directly"));
     }
     return std::max(deviations, 0.0) / (count - 1);
+  }
+
+  // Under "Rate (%)", 0.4 may be 0.4% as typed, or 40% as a spreadsheet stores it.
+  bool LacksItsPercentSign(std::size_t column) const {
+    const std::string& name = header_.name(column);
+    const std::optional<Value> value = ReadNumber(row_.cells[column]);
+    return value && value->form != kPercent &&
+           (name.find('%') != std::string::npos || HasWord(name, "pct percent percentage"));
   }
 
   absl::Status CheckSigns() const {

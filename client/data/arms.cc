@@ -53,7 +53,10 @@ absl::StatusOr<std::string> ChooseControl(const Tally& tally, const Layout& layo
     return usual.front();
   }
   if (others.size() == 1 && tally.arms.size() == 2) return others.front();
+  // Under a header such as is_control, it is the second of a pair that marks the control.
+  const bool may_be_reversed = HasWord(layout.header.name(*layout.arm), kControlLabels);
   for (const auto& [control, treatment] : kLabelPairs) {
+    if (may_be_reversed && !control.empty()) continue;
     if (others.size() != 2 || !tally.arms.contains(std::string(treatment))) continue;
     const std::string& other = others[others.front() == treatment ? 1 : 0];
     if (!control.empty() && other != control) continue;

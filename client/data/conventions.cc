@@ -155,7 +155,7 @@ absl::StatusOr<StageOrder> SettleDates(const std::set<Readings>& dates, const Ev
   }
   const Sighting& short_year = evidence.forms[kDateWithShortYear];
   if (short_year.seen() && options.date_order == DateOrder::kDetect &&
-      Span(times[chosen]) > kSecondsInLeapYear) {
+      Span(times[chosen]) >= 365 * kSecondsInDay) {
     return problem(short_year,
                    " may have the year first or last; give --date-order ymd, dmy or mdy");
   }

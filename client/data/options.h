@@ -69,7 +69,7 @@ struct ReadOptions {
   DecimalMark decimal_mark = DecimalMark::kDetect;
   DateOrder date_order = DateOrder::kDetect;
 
-  // If set, a last stage whose day, hour or week has not ended by then is marked as open.
+  // If set, a stage whose day, hour or week has not ended by then is marked as open.
   std::optional<absl::CivilSecond> now;
   // 0 stands for one a core. Results do not depend on it.
   unsigned threads = 0;

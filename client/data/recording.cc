@@ -63,29 +63,53 @@ absl::Status CheckUnchanged(const FileStage& stage, const StageData& recorded,
   return absl::OkStatus();
 }
 
-// Makes `next` whatever brings the recorded totals up to those of the file.
-absl::Status CatchUp(std::span<const FileStage> earlier, std::span<const StageData> recorded,
-                     const RolloutConfig& config, FileStage& next) {
-  for (std::size_t i = 0; i < config.metrics.size(); ++i) {
+// Takes the units of `recorded` out of `stage`, which holds totals that include them.
+absl::Status TakeOutRecorded(std::span<const StageData> recorded, const StageTable& table,
+                             FileStage& stage) {
+  for (std::size_t i = 0; i < table.metrics.size(); ++i) {
     for (const std::size_t arm : {0, 1}) {
-      Moments& added = next.data.metrics[i].*kArms[arm];
-      Moments in_file = added;
       Moments on_record;
-      for (const FileStage& stage : earlier) {
-        in_file.Merge(stage.data.metrics[i].*kArms[arm]);
-        on_record.Merge(recorded[stage.stage - 1].metrics[i].*kArms[arm]);
-      }
+      for (const StageData& earlier : recorded) on_record.Merge(earlier.metrics[i].*kArms[arm]);
+      Moments& own = stage.data.metrics[i].*kArms[arm];
       const std::string whose =
-          absl::StrCat("in the ", kArmNames[arm], " of ", Quote(config.metrics[i].name), ", ");
-      const Gain gain = GainBetween(on_record, in_file, config.metrics[i].kind);
+          absl::StrCat("in the ", kArmNames[arm], " of ", Quote(table.metrics[i].name), ", ");
+      const Gain gain = GainBetween(on_record, own, table.metrics[i].kind);
       if (!gain.obstacle.empty()) {
-        return absl::FailedPreconditionError(
-            absl::StrCat(NameStage(next), " cannot catch up: ", whose, gain.obstacle));
+        return absl::FailedPreconditionError(absl::StrCat(
+            NameStage(stage), " does not follow from the recorded stages: ", whose, gain.obstacle));
       }
-      if (gain.repaired) next.notes.push_back(whose + kRepairedVariance);
-      added = gain.moments;
+      if (gain.repaired) stage.notes.push_back(whose + kRepairedVariance);
+      own = gain.moments;
     }
   }
+  return absl::OkStatus();
+}
+
+// The table's stages. Totals that start after stage 1 include the stages before them.
+absl::StatusOr<std::vector<FileStage>> OwnStages(const StageTable& table,
+                                                 std::span<const StageData> recorded) {
+  std::vector<FileStage> stages = table.stages;
+  FileStage& first = stages.front();
+  const std::size_t before = first.stage - 1;
+  if (!table.cumulative || before == 0 || before > recorded.size()) return stages;
+  RAMPART_RETURN_IF_ERROR(TakeOutRecorded(recorded.first(before), table, first));
+  const auto has_units = [](const MetricSample& sample) { return sample.Units() > 0; };
+  if (std::ranges::any_of(first.data.metrics, has_units)) return stages;
+  return absl::FailedPreconditionError(NameStage(first) +
+                                       " has no new units beyond the recorded stages");
+}
+
+// Makes `next` whatever brings the recorded totals up to those of the file.
+absl::Status CatchUp(std::span<const FileStage> earlier, std::span<const StageData> recorded,
+                     const StageTable& table, FileStage& next) {
+  std::vector<StageData> on_record;
+  for (const FileStage& stage : earlier) {
+    on_record.push_back(recorded[stage.stage - 1]);
+    for (std::size_t i = 0; i < table.metrics.size(); ++i) {
+      for (const auto arm : kArms) (next.data.metrics[i].*arm).Merge(stage.data.metrics[i].*arm);
+    }
+  }
+  RAMPART_RETURN_IF_ERROR(TakeOutRecorded(on_record, table, next));
   next.data.covariances.clear();
   next.notes.emplace_back("it includes what has changed in the recorded stages");
   return absl::OkStatus();
@@ -105,15 +129,18 @@ absl::Status DryRun(const RolloutConfig& config, const std::vector<FileStage>& s
   return absl::OkStatus();
 }
 
-void HoldBackOpenStage(const StageTable& table, LastStage last_stage, std::vector<FileStage>& fresh,
-                       std::vector<std::string>& notes) {
-  if (fresh.empty()) return;
-  const bool by_clock = last_stage == LastStage::kDetect && fresh.back().open;
+void HoldBackOpenStages(const StageTable& table, LastStage last_stage,
+                        std::vector<FileStage>& fresh, std::vector<std::string>& notes) {
+  if (fresh.empty() || last_stage == LastStage::kComplete) return;
+  auto first = std::ranges::find_if(fresh, &FileStage::open);
+  const bool by_clock = first != fresh.end();
   if (!by_clock && (last_stage != LastStage::kOpen || table.ends_early)) return;
-  notes.push_back(
-      absl::StrCat(NameStage(fresh.back()), " is held back, since it may still grow",
-                   by_clock ? ": its period has not ended. --last-stage complete records it" : ""));
-  fresh.pop_back();
+  if (!by_clock) --first;
+  notes.push_back(absl::StrCat(
+      NameStage(*first), " is held back", first + 1 == fresh.end() ? "" : " with those after it",
+      ", since it may still grow",
+      by_clock ? ": its period has not ended. --last-stage complete records it" : ""));
+  fresh.erase(first, fresh.end());
 }
 
 }  // namespace
@@ -151,9 +178,10 @@ absl::StatusOr<Recording> PlanRecording(const StageTable& table, const RolloutCo
                                         const RecordingOptions& options) {
   RAMPART_RETURN_IF_ERROR(table.RequireNoDoubts());
   int next = static_cast<int>(recorded.size()) + 1;
-  const auto first_new = std::find_if(table.stages.begin(), table.stages.end(),
+  RAMPART_ASSIGN_OR_RETURN(const std::vector<FileStage> stages, OwnStages(table, recorded));
+  const auto first_new = std::find_if(stages.begin(), stages.end(),
                                       [&](const FileStage& stage) { return stage.stage >= next; });
-  const std::span<const FileStage> known(table.stages.begin(), first_new);
+  const std::span<const FileStage> known(stages.begin(), first_new);
   absl::Status unchanged;
   for (const FileStage& stage : known) {
     unchanged.Update(CheckUnchanged(stage, recorded[stage.stage - 1], config));
@@ -161,12 +189,12 @@ absl::StatusOr<Recording> PlanRecording(const StageTable& table, const RolloutCo
   if (!options.catch_up) RAMPART_RETURN_IF_ERROR(unchanged);
 
   Recording recording{.notes = table.notes};
-  std::vector<FileStage> fresh(first_new, table.stages.end());
-  HoldBackOpenStage(table, options.last_stage, fresh, recording.notes);
+  std::vector<FileStage> fresh(first_new, stages.end());
+  HoldBackOpenStages(table, options.last_stage, fresh, recording.notes);
   if (!unchanged.ok() && fresh.empty()) {
     recording.notes.emplace_back("recorded stages have changed; the next stage will catch up");
   } else if (!unchanged.ok()) {
-    RAMPART_RETURN_IF_ERROR(CatchUp(known, recorded, config, fresh.front()));
+    RAMPART_RETURN_IF_ERROR(CatchUp(known, recorded, table, fresh.front()));
   }
   for (const FileStage& stage : fresh) {
     if (stage.stage != next++) {

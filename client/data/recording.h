@@ -32,8 +32,8 @@ struct Recording {
 };
 
 // `table` was read with OptionsForExperiment, and `recorded` starts at stage 1. ALREADY_EXISTS if a
-// recorded stage differs, FAILED_PRECONDITION for a gap, and INVALID_ARGUMENT for bad numbers or
-// for a doubt in the table.
+// recorded stage differs, FAILED_PRECONDITION for a gap or for totals that do not follow from the
+// recorded ones, and INVALID_ARGUMENT for bad numbers or for a doubt in the table.
 absl::StatusOr<Recording> PlanRecording(const StageTable& table, const RolloutConfig& config,
                                         std::span<const StageData> recorded,
                                         const RecordingOptions& options);

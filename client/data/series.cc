@@ -139,26 +139,30 @@ void ReadUnits(const StageGroups& groups, const ColumnReadings& readings, const 
   if (options.covariances) ReadCovariances(groups, layout, entry);
 }
 
-// Many empty outcomes often stand for zeros, as the revenue of users who bought nothing does.
+// Many empty outcomes often stand for zeros, as the revenue of users who bought nothing does. Each
+// arm of each stage is judged by itself, since the treated are often a small part of the rows.
 void ReportEmptyOutcomes(const std::map<double, StageGroups>& stages, const Layout& layout,
                          const ReadOptions& options, Series& series) {
   constexpr double kManyEmpty = 0.05;
   for (std::size_t i = 0; i < layout.metrics.size(); ++i) {
     RowCount empties;
-    double rows = 0;
+    bool many = false;
     auto entry = series.entries.begin();
     for (const auto& [time, groups] : stages) {
       if ((entry++)->metrics[i][0].gap == ArmEntry::kNoOutcome) continue;
       for (const auto& arm : groups) {
+        RowCount own;
+        double rows = 0;
         for (const RowGroup* group : arm) {
-          empties.Merge(group->empties[i]);
+          own.Merge(group->empties[i]);
           rows += static_cast<double>(group->rows.count);
         }
+        many = many || static_cast<double>(own.count) > kManyEmpty * rows;
+        empties.Merge(own);
       }
     }
     if (empties.count == 0 || options.empty == EmptyOutcomes::kZero) continue;
-    const bool doubtful = options.empty == EmptyOutcomes::kDetect &&
-                          static_cast<double>(empties.count) > kManyEmpty * rows;
+    const bool doubtful = options.empty == EmptyOutcomes::kDetect && many;
     (doubtful ? series.table.doubts : series.table.notes)
         .push_back(absl::StrCat(
             "column ", Quote(layout.header.name(layout.metrics[i].column)), " has no value in ",

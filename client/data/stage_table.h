@@ -33,6 +33,9 @@ struct StageTable {
   std::vector<FileMetric> metrics;
   // At least one.
   std::vector<FileStage> stages;
+  // Whether the rows were running totals. The first stage then holds every unit up to it, also if
+  // it is not stage 1.
+  bool cumulative = false;
   // Whether rows after the last stage were left out.
   bool ends_early = false;
   // What was assumed, skipped or left out.

@@ -15,10 +15,7 @@ namespace rampart::data {
 namespace {
 
 bool SaysCumulative(const Header& header, const Column& column) {
-  if (!column) return false;
-  const std::vector<std::string> words = Words(header.name(*column));
-  return std::any_of(words.begin(), words.end(),
-                     [](const std::string& word) { return IsOneOf(word, kCumulativeWords); });
+  return column && HasWord(header.name(*column), kCumulativeWords);
 }
 
 // Why rows that are read as stages of their own may be something else.
@@ -117,9 +114,11 @@ bool HasOwnNumbers(const Series& series) {
   });
 }
 
-FileStage ToStage(SeriesEntry entry, int number) {
-  FileStage stage{
-      .stage = number, .label = std::move(entry.label), .notes = std::move(entry.notes)};
+FileStage ToStage(SeriesEntry entry, int number, const ReadOptions& options) {
+  FileStage stage{.stage = number,
+                  .label = std::move(entry.label),
+                  .open = options.now && entry.end_time > SecondsSince1970(*options.now),
+                  .notes = std::move(entry.notes)};
   for (const auto& [control, treatment] : entry.metrics) {
     stage.data.metrics.push_back({control.moments, treatment.moments});
   }
@@ -149,16 +148,14 @@ absl::StatusOr<StageTable> BuildStages(Series series, const Layout& layout,
     }
   }
 
-  const SeriesEntry& last = series.entries.back();
-  const bool open = options.now && last.end_time > SecondsSince1970(*options.now);
-  series.table.ends_early = last.row != last_row;
+  series.table.cumulative = cumulative;
+  series.table.ends_early = series.entries.back().row != last_row;
   const bool own_numbers = !cumulative && !options.first_stage && HasOwnNumbers(series);
   int number = options.first_stage.value_or(1);
   for (SeriesEntry& entry : series.entries) {
     if (own_numbers) number = static_cast<int>(*entry.number);
-    series.table.stages.push_back(ToStage(std::move(entry), number++));
+    series.table.stages.push_back(ToStage(std::move(entry), number++, options));
   }
-  series.table.stages.back().open = open;
   return std::move(series.table);
 }
 

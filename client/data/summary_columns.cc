@@ -249,8 +249,9 @@ absl::StatusOr<std::vector<SummaryColumns>> FindSummaryColumns(const Header& hea
 
 const char* StatisticFlag(Statistic statistic) {
   static constexpr std::array<const char*, kStatistics> kFlags = {
-      "--count-column", "--mean-column",        "--variance-column",  "--sd-column",  "--se-column",
-      "--sum-column",   "--sum-squares-column", "--successes-column", "--rate-column"};
+      "--count-column", "--mean-column", "--variance-column",       "--sd-column",
+      "--se-column",    "--sum-column",  "--sum-of-squares-column", "--successes-column",
+      "--rate-column"};
   return kFlags[statistic];
 }
 

@@ -112,4 +112,9 @@ bool IsOneOf(std::string_view word, std::string_view choices) {
   return false;
 }
 
+bool HasWord(std::string_view cell, std::string_view choices) {
+  return std::ranges::any_of(Words(cell),
+                             [choices](const std::string& word) { return IsOneOf(word, choices); });
+}
+
 }  // namespace rampart::data

@@ -30,4 +30,7 @@ std::string Letters(std::string_view cell);
 // Whether `word` is among the space-separated `choices`.
 bool IsOneOf(std::string_view word, std::string_view choices);
 
+// Whether any of the cell's Words is.
+bool HasWord(std::string_view cell, std::string_view choices);
+
 }  // namespace rampart::data

@@ -18,6 +18,7 @@ import time
 import pytest
 
 from harness import (PATIENCE, RAMPART, SOURCE_DIR, environment, experiment, run, wait_until)
+from manual import blocks, follow
 from postgres import Postgres
 
 SAMPLES = SOURCE_DIR / "tests" / "client" / "data" / "samples"
@@ -39,17 +40,6 @@ def recorded(server, experiment_id="checkout"):
 def record(server, text, *flags):
     return server.rampart("record", "checkout", "--from", "-", "--stage-column", "date", *flags,
                           stdin=text)
-
-
-def documented_commands():
-    page = (SOURCE_DIR / "docs" / "data.md").read_text()
-    return re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
-
-
-def run_shell(script, server, **env):
-    path = f"{RAMPART.parent}:{os.environ['PATH']}"
-    return succeeded(run("bash", "-e", "-o", "pipefail", "-c", f'cd "$0"\n{script}', SOURCE_DIR,
-                         env={"PATH": path, "RAMPART_SERVER": server.address, **env}))
 
 
 def test_summarize_prints_metrics_that_record_stage_accepts(server):
@@ -132,11 +122,10 @@ def test_a_day_that_has_not_ended_is_held_back(server):
 
 
 def test_the_documented_file_commands_run(server):
-    server.create()
-    for script in documented_commands():
+    for script in blocks("docs/data.md"):
         if "psql" not in script:
-            assert run_shell(script, server).stdout
-    assert len(recorded(server)) == 3
+            assert follow(script, SOURCE_DIR, server)
+    assert len(recorded(server, "from-file")) == 3
 
 
 def shop_history():
@@ -165,11 +154,11 @@ def test_the_documented_query_records_a_stage_from_postgresql(server):
                   "kind": "METRIC_KIND_BINARY", "baseline_mean": 0.5}
     server.create(metrics=[*experiment()["metrics"], conversion])
     tables, revenues = shop_history()
-    [script] = [script for script in documented_commands() if "psql" in script]
+    [script] = [script for script in blocks("docs/data.md") if "psql" in script]
     with Postgres() as postgres:
         postgres.sql(tables)
-        run_shell(script, server, PGHOST=str(postgres.folder), PGPORT="5432", PGUSER="rampart",
-                  PGDATABASE="postgres", PSQLRC=os.devnull)
+        follow(f"export PGHOST='{postgres.folder}' PGPORT=5432 PGUSER=rampart PGDATABASE=postgres "
+               f"PSQLRC={os.devnull}\n{script}", SOURCE_DIR, server)
     [stage] = recorded(server)
     for arm in ARMS:
         conversions = [float(revenue > 0) for revenue in revenues[arm]]

@@ -85,6 +85,29 @@ TEST_F(RecordingTest, ADayThatHasNotEndedIsHeldBack) {
   EXPECT_THAT(Record(kFirstDay + kSecondDay), ElementsAre(2));
 }
 
+TEST_F(RecordingTest, DaysStillToComeAreHeldBackWithToday) {
+  read_.now = absl::CivilSecond(2024, 3, 2, 12, 0, 0);
+  EXPECT_THAT(Record("date,arm,n,mean,var\n2024-03-01,control,9,1,2\n2024-03-02,control,4,1,2\n"
+                     "2024-03-03,control,0,,\n2024-03-04,control,0,,\n"),
+              ElementsAre(1));
+}
+
+TEST_F(RecordingTest, TotalsThatStartAtALaterStageDoNotCountTheEarlierOnesAgain) {
+  const auto totals = [this](int first_stage, const std::string& rows) {
+    read_ = {.cumulative = true, .first_stage = first_stage};
+    return "day,arm,n,mean,var\n" + rows;
+  };
+  // 1, 2, 3 and then 5, 7.
+  EXPECT_THAT(Record(totals(1, "1,control,3,2,1\n")), ElementsAre(1));
+  EXPECT_THAT(Record(totals(2, "2,control,5,3.6,5.8\n")), ElementsAre(2));
+  EXPECT_THAT(recorded_[1].metrics[0].control, Is(2, 6, 2));
+  EXPECT_THAT(Record(totals(2, "2,control,5,3.6,5.8\n")), IsEmpty());
+  EXPECT_THAT(Plan(totals(3, "3,control,4,3,5\n")),
+              FailsWith(StatusCode::kFailedPrecondition, "the count falls from 5 to 4"));
+  EXPECT_THAT(Plan(totals(3, "2,control,5,3.6,5.8\n")),
+              FailsWith(StatusCode::kFailedPrecondition, "no new units"));
+}
+
 TEST_F(RecordingTest, AGapInTheStageNumbersStopsTheWholeFile) {
   read_ = {};
   EXPECT_THAT(Plan("stage,arm,x\n1,control,1\n3,control,1\n"),

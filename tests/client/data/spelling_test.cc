@@ -228,6 +228,7 @@ TEST(Dates, DayAndMonthNeedTheOptionOnlyWhereTheyChangeTheOrder) {
 TEST(Dates, AShortYearThatMayComeFirstNeedsTheOption) {
   const std::vector<std::string> dates = {"24/01/31", "24/02/01"};
   EXPECT_THAT(Refusal(DatedFile(dates)), HasSubstr("--date-order ymd"));
+  EXPECT_THAT(Refusal(DatedFile({"24-03-01", "24-03-02"})), HasSubstr("--date-order ymd"));
   EXPECT_THAT(OrderOf(dates, {.date_order = DateOrder::kYearFirst}), ElementsAre(0, 1));
 }
 

@@ -132,6 +132,14 @@ TEST(Summaries, WithImpossibleNumbersAreRefusedByRowAndColumn) {
   EXPECT_THAT(refusal("n,rate", "5,20"), HasSubstr("needs its %"));
 }
 
+TEST(Summaries, UnderAHeaderInPercentAreNotReadAHundredTimesTooLarge) {
+  for (const std::string header : {"error rate (%)", "error_rate_pct", "Rate [%]"}) {
+    const std::string text = "arm,n," + header + "\ncontrol,1000,0.4";
+    EXPECT_THAT(Refusal(text), HasSubstr("\"0.4\" stands under a header in percent"));
+    EXPECT_DOUBLE_EQ(Control(Read(text + "%")).mean(), 0.004);
+  }
+}
+
 TEST(Summaries, TakeFractionalCountsAndTheDivisorN) {
   const std::string text = "arm,n,mean,var\ncontrol,41.7,1,2\ntest,5,1,4\n";
   EXPECT_THAT(Control(Read(text)), Is(41.7, 1, 2));

@@ -84,6 +84,15 @@ TEST(Arms, AreNotGuessedFromLabelsThatSayNothing) {
   EXPECT_THAT(Read("arm,x\nB,1\nA,2\n").notes, ElementsAre(HasSubstr("\"A\" is taken as")));
 }
 
+TEST(Arms, AreNotGuessedWhereTrueMayMarkTheControl) {
+  for (const std::string column : {"is_control", "Holdout"}) {
+    const std::string text = column + ",x\ntrue,1\nfalse,2\n";
+    EXPECT_THAT(Refusal(text, {.arm_column = column}), HasSubstr("--control"));
+    EXPECT_THAT(Control(Read(text, {.arm_column = column, .control = "true"})), Is(1, 1, 0));
+  }
+  EXPECT_THAT(Control(Read("treated,x\ntrue,1\nfalse,2\n")), Is(1, 2, 0));
+}
+
 TEST(Arms, AMistypedLabelIsRefused) {
   const ReadOptions options{.control = "control", .treatment = "test"};
   EXPECT_THAT(Refusal("arm,x\ncontrol,1\ntreatment,2\n", options),
@@ -105,6 +114,14 @@ TEST(EmptyOutcomes, AreADoubtUntilTheirMeaningIsGiven) {
   EXPECT_THAT(Control(skipped), Is(2, 6, 8));
   EXPECT_THAT(skipped.doubts, IsEmpty());
   EXPECT_THAT(Control(Read(text, {.empty = EmptyOutcomes::kZero})), Is(4, 3, 44.0 / 3));
+}
+
+TEST(EmptyOutcomes, InASmallArmAreADoubtHoweverLargeTheOther) {
+  std::string text = "arm,x\ntest,4\ntest,NULL\n";
+  for (int i = 0; i < 100; ++i) text += "control,4\n";
+  EXPECT_THAT(Read(text).doubts, ElementsAre(HasSubstr("no value in row 3")));
+  text.replace(text.find("test,NULL"), 4, "control");
+  EXPECT_THAT(Read(text).doubts, IsEmpty());
 }
 
 TEST(EmptyOutcomes, OnTheLastDaysLeaveThoseDaysForLater) {
