@@ -45,7 +45,12 @@ class Controller {
   absl::StatusOr<ExitCode> Run() {
     Outage outage;
     do {
-      const absl::Status status = Step();
+      absl::Status status = Step();
+      if (ending_ && ending_->code == ExitCode::kOk) {
+        // Each try at 100% follows fresh advice, since a stop may come while the router is away.
+        status = Apply(1);
+        if (!status.ok()) ending_.reset();
+      }
       if (ending_) return Finish(*ending_);
       if (!in_force_ && IsMistake(status)) return status;
       outage.Note(!status.ok());
@@ -63,7 +68,7 @@ class Controller {
   // A lower share is applied before anything else can fail. A higher one waits until every stage
   // that is over has been recorded, and Prometheus shows that the next can be measured.
   absl::Status Step() {
-    if (!has_experiment_) RAMPART_RETURN_IF_ERROR(EnsureExperiment(settings_, client_));
+    if (!has_experiment_) RAMPART_RETURN_IF_ERROR(OpenExperiment(settings_, client_).status());
     has_experiment_ = true;
     RAMPART_RETURN_IF_ERROR(FollowAdviceDown());
     if (ending_) return absl::OkStatus();
@@ -95,6 +100,8 @@ class Controller {
     const v1::Experiment& experiment = recorder_.experiment();
     RAMPART_ASSIGN_OR_RETURN(const StageReading recent, ReadRecentTraffic(settings_, experiment));
     population_ = NextPopulation(settings_, experiment, recent);
+    if (!recent.sum_gap.ok())
+      reporter_.Log(Event("warning", std::string(recent.sum_gap.message())));
     if (recent.population > 1.5 * static_cast<double>(population_)) {
       reporter_.Log(Event(
           "warning",
@@ -156,13 +163,14 @@ class Controller {
     return absl::OkStatus();
   }
 
+  // Run has applied a promotion already.
   absl::Status ApplyEnding(const Ending& ending) {
+    if (ending.code == ExitCode::kOk) return absl::OkStatus();
     // The server sets a flag's share, and only its two lasting verdicts are sure to keep it.
-    if (settings_.apply.kind == ApplySettings::Kind::kFlags && ending.code != ExitCode::kOk &&
-        ending.code != ExitCode::kRollBack) {
+    if (settings_.apply.kind == ApplySettings::Kind::kFlags && ending.code != ExitCode::kRollBack) {
       RAMPART_RETURN_IF_ERROR(StopRollout(client_, id_, ending.explanation));
     }
-    return Apply(ending.code == ExitCode::kOk ? 1 : 0);
+    return Apply(0);
   }
 
   absl::StatusOr<ExitCode> Finish(const Ending& ending) {

@@ -45,15 +45,15 @@ absl::StatusOr<v1::RecommendRampResponse> FirstAdvice(const v1::Experiment& expe
 absl::Status DryRun(const DriveSettings& settings, const client::Client& client,
                     Reporter& reporter) {
   RAMPART_ASSIGN_OR_RETURN(const v1::Experiment experiment, DryRunSubject(settings, client));
-  RAMPART_RETURN_IF_ERROR(CheckSelectors(settings, experiment));
+  RAMPART_RETURN_IF_ERROR(CheckSubject(settings, experiment));
   const std::string& id = experiment.experiment_id();
   if (!experiment.has_status()) reporter.Log({id, "dry-run", "would create the experiment"});
 
   RAMPART_ASSIGN_OR_RETURN(const StageReading recent, ReadRecentTraffic(settings, experiment));
   reporter.Log({id, "dry-run",
-                absl::StrCat("the last ", absl::FormatDuration(settings.stage), " had ",
+                absl::StrCat("in the last ", absl::FormatDuration(settings.stage), ", ",
                              DescribeReading(recent))});
-  for (const std::string& warning : recent.warnings) reporter.Log({id, "warning", warning});
+  if (!recent.sum_gap.ok()) reporter.Log({id, "warning", std::string(recent.sum_gap.message())});
 
   const std::int64_t population = NextPopulation(settings, experiment, recent);
   RAMPART_ASSIGN_OR_RETURN(const v1::RecommendRampResponse advice,
@@ -69,7 +69,10 @@ absl::Status DryRun(const DriveSettings& settings, const client::Client& client,
 
 class DriveCommand : public ServerCommand {
   void DeclareOwn(Flags& flags) override {
-    flags.Argument("FILE", &path_, "YAML or JSON; docs/drive.md lists the keys").Required();
+    flags
+        .Argument("FILE", &path_,
+                  "YAML or JSON, or - for standard input; docs/drive.md lists the keys")
+        .Required();
     flags.Switch("--dry-run", &dry_run_, "Show what would be read and applied now; change nothing");
   }
 

@@ -45,9 +45,7 @@ class Observer {
   }
 
   absl::Status Prepare() {
-    RAMPART_RETURN_IF_ERROR(EnsureExperiment(settings_, client_));
-    RAMPART_ASSIGN_OR_RETURN(const v1::Experiment experiment, client_.GetExperiment(id_));
-    RAMPART_RETURN_IF_ERROR(CheckSelectors(settings_, experiment));
+    RAMPART_ASSIGN_OR_RETURN(const v1::Experiment experiment, OpenExperiment(settings_, client_));
     // Finds a malformed selector now, and not in the middle of a release.
     absl::Status trial = ReadRecentTraffic(settings_, experiment).status();
     if (IsMistake(trial)) return trial;

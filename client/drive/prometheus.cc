@@ -16,6 +16,13 @@ namespace {
 // A long window is fetched in pieces, to stay within Prometheus's limit on samples.
 constexpr absl::Duration kLongestQuery = absl::Hours(2);
 
+// With its URL, unless that may hold a secret.
+std::string NameEndpoint(const Endpoint& endpoint) {
+  const bool is_plain =
+      !endpoint.url.empty() && endpoint.url.find_first_of("@?") == std::string::npos;
+  return is_plain ? "Prometheus at " + endpoint.url : "Prometheus";
+}
+
 absl::Time TimeOfPoint(const nlohmann::json& point) {
   return absl::FromUnixMillis(std::llround(point.at(0).get<double>() * 1000));
 }
@@ -84,7 +91,7 @@ absl::StatusOr<absl::Time> PrometheusTime(const Endpoint& endpoint) {
     return absl::OkStatus();
   };
   RAMPART_RETURN_IF_ERROR(
-      WithContext("Prometheus", Query(endpoint, "query=time()", "scalar", read)));
+      WithContext(NameEndpoint(endpoint), Query(endpoint, "query=time()", "scalar", read)));
   return now;
 }
 

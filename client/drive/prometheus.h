@@ -1,4 +1,4 @@
-// Queries to Prometheus. Errors start with "Prometheus: ". A query that it calls malformed is
+// Queries to Prometheus. Errors start with "Prometheus". A query that it calls malformed is
 // INVALID_ARGUMENT, refused credentials are PERMISSION_DENIED, and all else is UNAVAILABLE.
 #pragma once
 

@@ -111,6 +111,7 @@ absl::StatusOr<bool> Recorder::IsAStage(const StageReading& reading,
   if (in_force ? !serves_none : settings_.apply.kind == ApplySettings::Kind::kNone) {
     RAMPART_RETURN_IF_ERROR(reading.treatment_gap);
   }
+  if (reading.untreated_until) RAMPART_RETURN_IF_ERROR(reading.sum_gap);
   if (in_force || reading.untreated_until) return true;
   start_ = end;
   return false;
@@ -127,9 +128,15 @@ absl::Status Recorder::RecordRest(absl::Time end) {
 }
 
 absl::Status Recorder::Send(StageReading reading) {
+  // Reading takes time, and a revision meanwhile must not be credited with the old traffic.
+  const v1::ExperimentStatus read_at = experiment_.status();
+  RAMPART_RETURN_IF_ERROR(Refresh());
+  if (ToTime(experiment_.status().create_time()) != ToTime(read_at.create_time())) {
+    return absl::OkStatus();
+  }
   v1::RecordStageRequest& report = reading.report;
   report.set_experiment_id(id_);
-  report.set_stage(experiment_.status().recorded_stages() + 1);
+  report.set_stage(read_at.recorded_stages() + 1);
   report.set_spans_revision(reading.window.start < revised_at_);
   *report.mutable_end_time() = google::protobuf::util::TimeUtil::MillisecondsToTimestamp(
       absl::ToUnixMillis(reading.window.end));
@@ -137,7 +144,6 @@ absl::Status Recorder::Send(StageReading reading) {
   // Another writer was first. The next stage starts where that one ended.
   if (absl::IsAlreadyExists(reply.status())) return absl::OkStatus();
   RAMPART_RETURN_IF_ERROR(reply.status());
-  for (const std::string& warning : reading.warnings) reporter_.Log({id_, "warning", warning});
   reporter_.Log({id_, "stage",
                  absl::StrCat(report.stage(), ", ", DescribeReading(reading), "; ",
                               BudgetLeftAfter(reply->record()), " of the budget left")});

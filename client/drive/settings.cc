@@ -140,7 +140,8 @@ absl::Status ReadSelectors(const Node& node, DriveSettings& settings) {
   Keys placeholders = SelectorPlaceholders(settings);
   placeholders.emplace_back("arm");
   for (const Node& metric : node.children) {
-    Section section(metric, {"count", "sum", "sum_of_squares"}, {"count", "sum"});
+    Section section(metric, {"count", "sum", "sum_of_squares", "allow_missing_sum"},
+                    {"count", "sum"});
     const auto read = [&](std::string_view key, std::string& selector) {
       section.Value(key, selector);
       section.CheckPlaceholders(key, selector, placeholders);
@@ -151,6 +152,7 @@ absl::Status ReadSelectors(const Node& node, DriveSettings& settings) {
     read("count", selectors.count);
     read("sum", selectors.sum);
     read("sum_of_squares", selectors.sum_of_squares);
+    section.Value("allow_missing_sum", selectors.allow_missing_sum);
     RAMPART_RETURN_IF_ERROR(section.status());
   }
   return absl::OkStatus();

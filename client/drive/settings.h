@@ -36,6 +36,8 @@ struct MetricSelectors {
   std::string count;
   std::string sum;
   std::string sum_of_squares;
+  // No series for `sum` in either arm means no events, whatever the baseline predicts.
+  bool allow_missing_sum = false;
 };
 
 struct RouteSettings {

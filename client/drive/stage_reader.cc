@@ -22,6 +22,8 @@ struct ArmReading {
   CounterGain count;
   CounterGain sum;
   std::optional<CounterGain> sum_of_squares;
+  // If the window has no sum: its units, and those of the lookback if that has none either.
+  double units_without_sum = 0;
 };
 
 class ArmReader {
@@ -40,6 +42,9 @@ class ArmReader {
     reading.count = gain(units);
     RAMPART_ASSIGN_OR_RETURN(const Counters sums, Fetch(Expand(selectors.sum, arm)));
     reading.sum = gain(sums);
+    reading.units_without_sum =
+        processes.GainIn(units, sums.empty() ? WithLookback() : window_, settings_.prometheus.delay)
+            .total;
     if (!selectors.sum_of_squares.empty()) {
       RAMPART_ASSIGN_OR_RETURN(const Counters squares,
                                Fetch(Expand(selectors.sum_of_squares, arm)));
@@ -58,8 +63,11 @@ class ArmReader {
   }
 
   absl::StatusOr<Counters> Fetch(const std::string& selector) const {
-    return FetchCounters(settings_.prometheus.endpoint, selector,
-                         {window_.start - settings_.prometheus.lookback, window_.end});
+    return FetchCounters(settings_.prometheus.endpoint, selector, WithLookback());
+  }
+
+  Window WithLookback() const {
+    return {window_.start - settings_.prometheus.lookback, window_.end};
   }
 
   const DriveSettings& settings_;
@@ -116,14 +124,20 @@ absl::Status AddMetric(const v1::Experiment& experiment, const v1::Metric& metri
                                     : static_cast<double>(experiment.stage_population()) /
                                           static_cast<double>(metric.stage_population());
   reading.population = std::max(reading.population, units * own_units_each);
-  if (!control.sum.scraped && !treatment.sum.scraped &&
-      units * metric.baseline_mean() > kSurprisingAbsence) {
-    reading.warnings.push_back(
-        absl::StrCat("the sum selector of ", metric.name(),
-                     " matches no series, though the baseline predicts about ",
-                     FormatNumber(units * metric.baseline_mean()), "; is it spelt right?"));
-  }
   return absl::OkStatus();
+}
+
+// A misspelt selector reads as a release without a single error, and would get it promoted.
+absl::Status CheckSumExists(const v1::Metric& metric, const ArmReading& control,
+                            const ArmReading& treatment) {
+  if (control.sum.scraped || treatment.sum.scraped) return absl::OkStatus();
+  const double expected =
+      metric.baseline_mean() * (control.units_without_sum + treatment.count.total);
+  if (expected <= kSurprisingAbsence) return absl::OkStatus();
+  return NoData(absl::StrCat("the sum selector of ", Quote(metric.name()),
+                             " matches no series, though the baseline predicts about ",
+                             FormatNumber(expected),
+                             "; correct it, or set allow_missing_sum if there really are none"));
 }
 
 }  // namespace
@@ -144,18 +158,20 @@ absl::StatusOr<StageReading> ReadStage(const DriveSettings& settings,
     RAMPART_ASSIGN_OR_RETURN(const ArmReading treatment,
                              reader.Read(selectors, settings.treatment_arm, FirstScrape::kCounts));
     RAMPART_RETURN_IF_ERROR(AddMetric(experiment, metric, control, treatment, reading));
+    if (!selectors.allow_missing_sum)
+      reading.sum_gap.Update(CheckSumExists(metric, control, treatment));
   }
   return reading;
 }
 
 std::string DescribeReading(const StageReading& reading) {
   const auto arm = [](const v1::ArmSummary& summary, const char* name) {
-    if (summary.count() == 0) return absl::StrCat("no ", name);
+    if (summary.count() == 0) return absl::StrCat("no ", name, " units");
     return absl::StrCat(FormatNumber(summary.mean()), " over ", FormatNumber(summary.count()), " ",
                         name);
   };
   return absl::StrJoin(reading.report.metrics(), "; ", [&](std::string* out, const auto& metric) {
-    absl::StrAppend(out, metric.name(), " ", arm(metric.treatment(), "treated"), ", ",
+    absl::StrAppend(out, metric.name(), ": ", arm(metric.treatment(), "treated"), ", ",
                     arm(metric.control(), "control"));
   });
 }

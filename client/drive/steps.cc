@@ -13,15 +13,32 @@
 
 namespace rampart::cli {
 
-absl::Status EnsureExperiment(const DriveSettings& settings, const client::Client& client) {
-  if (!settings.experiment) return absl::OkStatus();
-  RAMPART_RETURN_IF_ERROR(CheckSelectors(settings, *settings.experiment));
-  absl::Status status = client.GetExperiment(settings.experiment_id).status();
-  if (!absl::IsNotFound(status)) return status;
-  v1::CreateExperimentRequest request;
-  *request.mutable_experiment() = *settings.experiment;
-  status = client.CreateExperiment(request).status();
-  return absl::IsAlreadyExists(status) ? absl::OkStatus() : status;
+absl::StatusOr<v1::Experiment> OpenExperiment(const DriveSettings& settings,
+                                              const client::Client& client) {
+  absl::StatusOr<v1::Experiment> experiment = client.GetExperiment(settings.experiment_id);
+  if (absl::IsNotFound(experiment.status()) && settings.experiment) {
+    RAMPART_RETURN_IF_ERROR(CheckSelectors(settings, *settings.experiment));
+    v1::CreateExperimentRequest request;
+    *request.mutable_experiment() = *settings.experiment;
+    const absl::Status created = client.CreateExperiment(request).status();
+    if (!absl::IsAlreadyExists(created)) RAMPART_RETURN_IF_ERROR(created);
+    experiment = client.GetExperiment(settings.experiment_id);
+  }
+  RAMPART_RETURN_IF_ERROR(experiment.status());
+  RAMPART_RETURN_IF_ERROR(CheckSubject(settings, *experiment));
+  return experiment;
+}
+
+absl::Status CheckSubject(const DriveSettings& settings, const v1::Experiment& experiment) {
+  const absl::Time updated = ToTime(experiment.status().update_time());
+  if (experiment.status().verdict() == v1::VERDICT_PROMOTE && !settings.follows_revisions &&
+      absl::Now() - updated > settings.fall_back_after) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        Quote(experiment.experiment_id()), " was already promoted by ", FormatUtc(updated),
+        ", longer ago than fall_back_after; a new release needs an id of its own, or "
+        "`rampart revise`"));
+  }
+  return CheckSelectors(settings, experiment);
 }
 
 absl::StatusOr<StageReading> ReadRecentTraffic(const DriveSettings& settings,
@@ -75,7 +92,8 @@ absl::Status StopRollout(const client::Client& client, const std::string& experi
 
 bool IsMistake(const absl::Status& status) {
   const ExitCode code = ExitCodeFor(status);
-  return code == ExitCode::kBadInput || code == ExitCode::kNotFound || code == ExitCode::kDenied;
+  return code == ExitCode::kBadInput || code == ExitCode::kNotFound ||
+         code == ExitCode::kConflict || code == ExitCode::kDenied;
 }
 
 void Outage::Note(bool failing) {

@@ -13,9 +13,14 @@
 
 namespace rampart::cli {
 
-// Creates the file's experiment, if it describes one. One that exists is left as it is, so a
-// restart never refills a budget.
-absl::Status EnsureExperiment(const DriveSettings& settings, const client::Client& client);
+// The experiment or the template, once it has passed CheckSubject. It is created if the file
+// describes it. One that exists is left as it is, so a restart never refills a budget.
+absl::StatusOr<v1::Experiment> OpenExperiment(const DriveSettings& settings,
+                                              const client::Client& client);
+
+// Whether a run may start on `experiment`: CheckSelectors, and FAILED_PRECONDITION if it was
+// promoted so long ago that this is more likely a new release under an old id than a restart.
+absl::Status CheckSubject(const DriveSettings& settings, const v1::Experiment& experiment);
 
 // The last stage's length of traffic. An error if the control has none.
 absl::StatusOr<StageReading> ReadRecentTraffic(const DriveSettings& settings,

@@ -8,9 +8,9 @@ import time
 import pytest
 
 from background import Background
-from harness import LONG, RAMPART, advice_pb2, stage_pb2, wait_until
+from harness import LONG, RAMPART, advice_pb2, stage_pb2, stage_report, wait_until
 from relay import Relay
-from traffic import programs, scraped_pods, web_server
+from traffic import programs, scraped_pods, steady_prometheus, web_server
 
 ERRORS = {"name": "errors", "kind": "METRIC_KIND_BINARY", "direction": "DIRECTION_LOWER_IS_BETTER",
           "baseline_mean": 0.01, "baseline_variance": 0, "budget": 600}
@@ -83,6 +83,14 @@ class Rig:
 
     def stop(self):
         self.server.call("StopRollout", {"experiment_id": self.id, "reason": "<!channel> enough"})
+
+    def promote(self):
+        """Creates the experiment with the metric "revenue", and records a clear gain at the cap."""
+        self.server.create(self.id)
+        for stage in (1, 2, 3):
+            self.server.call("RecordStage", stage_report(self.id, stage, treated=5000, effect=2))
+        assert self.status.verdict == advice_pb2.VERDICT_PROMOTE
+        return {"revenue": {key: self.selector(key) for key in ("count", "sum", "sum_of_squares")}}
 
     def record_by_script(self, *steps, metric=ERRORS, **settings):
         """Moves the counters through `steps`, and then has drive record all that happened."""
@@ -297,6 +305,56 @@ def test_a_router_that_fails_is_reported_and_never_taken_for_success(rig):
         "command": ["sh", "-c", "sleep 100", "${weight}"], "timeout": "100ms"})
     assert drive.wait() == 1
     assert "did not finish within 100ms" in drive.output
+
+
+def test_a_stop_overtakes_a_promotion_that_waits_for_the_router(rig):
+    ready = rig.folder / "ready"
+    drive = rig.drive(metrics=rig.promote(), apply={"command": [
+        "sh", "-c", 'test -e "$3" && echo "$1" >>"$2"', "-", "${weight}",
+        str(rig.folder / "weights"), str(ready)]})
+    drive.wait_for("trouble")
+    rig.stop()
+    drive.wait_for("(roll-back) is not in force")
+    ready.touch()
+    assert (drive.wait(), rig.weights) == (11, [0])
+
+
+def test_a_restart_applies_a_fresh_promotion_but_a_later_release_does_not_inherit_it(rig):
+    metrics = rig.promote()
+    assert (rig.drive(metrics=metrics).wait(), rig.weights) == (0, [100])
+    time.sleep(0.1)
+    for flags, settings in (((), {}), ((), {"apply": "none"}), (("--dry-run",), {})):
+        drive = rig.drive(*flags, metrics=metrics, fall_back_after="100ms", **settings)
+        assert (drive.wait(), rig.weights) == (4, [100])
+        assert "an id of its own" in drive.output
+
+
+def test_a_misspelt_sum_selector_never_gets_a_broken_release_promoted(rig):
+    rig.create()
+    rig.flow(treatment_errors=0.5)
+    selectors = {"count": rig.selector("ok|error"), "sum": rig.selector("eror")}
+    drive = rig.drive(metrics={"errors": selectors}, fall_back_after="1s")
+    assert drive.wait() == 14
+    assert "matches no series" in drive.events[-1]["explanation"]
+    assert (rig.status.recorded_stages, rig.weights[-1]) == (0, 0)
+
+    rig.drive(metrics={"errors": {**selectors, "allow_missing_sum": True}})
+    assert rig.stages(at_least=1)[0].metrics[0].treatment.mean == 0
+
+
+def test_a_revision_while_a_stage_is_being_read_is_not_credited_with_it(rig):
+    rig.create()
+    rig.stop()
+    revisions = []
+
+    def revise_and_answer(request, body):
+        if b"calls_total" in body and not revisions:
+            revisions.append(rig.server.call(
+                "ReviseTreatment", {"experiment_id": rig.id, "reason": "a new build"}))
+        return steady_prometheus(request, body)
+    with web_server(revise_and_answer) as prometheus:
+        assert rig.drive(prometheus=prometheus).wait() == 11
+    assert "spans a revision" in "".join(rig.stages()[0].notes)
 
 
 def test_an_expression_in_place_of_a_selector_is_refused_before_any_share(rig):

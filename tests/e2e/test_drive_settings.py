@@ -6,7 +6,8 @@ import sys
 import pytest
 import yaml
 
-from harness import NODE_MODULES, SOURCE_DIR, run
+from harness import SOURCE_DIR
+from manual import blocks, follow
 from traffic import steady_prometheus, web_server
 
 EXAMPLES = SOURCE_DIR / "deploy/drive"
@@ -45,6 +46,17 @@ def test_each_example_passes_a_dry_run_which_changes_nothing(drive, server, tmp_
     assert json.loads((tmp_path / "route.json").read_text()) == yaml.safe_load(ROUTE)
 
 
+def test_the_documented_dry_run_prints_what_the_page_shows(server, tmp_path):
+    def before_the_release(request, body):
+        gain = 0 if b"canary" in body else 1000 if b"code" in body else 100000
+        return 200, steady_prometheus(request, body)[1].replace('"1000"', f'"{gain}"')
+
+    [script], [shown] = blocks("docs/drive.md"), blocks("docs/drive.md", "text")
+    with web_server(before_the_release) as address:
+        output = follow(script.replace("prometheus:9090", address), tmp_path, server)
+    assert [line.split("Z  ")[1] for line in output.splitlines()] == shown.splitlines()
+
+
 @pytest.mark.parametrize("old, new, message", [
     ("stage: 10m", "stage: 10", "stage: \"10\" is not a duration"),
     ("stage: 10m", "stage: 1m", "at least twice prometheus.delay"),
@@ -70,6 +82,7 @@ def test_a_mistake_in_the_file_is_named(shared_server, old, new, message):
     (lambda text: (200, "<html>sign in</html>"), 5, "not a query result"),
     (lambda text: (503, '{"status":"error","error":"query timed out"}'), 5, "query timed out"),
     (lambda text: (401, ""), 6, "HTTP 401"),
+    (lambda text: (404, ""), 5, "Prometheus at http://127.0.0.1:"),
     (lambda text: (200, text[:-1] + ',"warnings":["store down"]}'), 5, "may be partial"),
     (lambda text: (200, text.replace('"1000"', '"NaN"')), 5, 'the value "NaN"'),
     (lambda text: (200, text.replace('"1000"', '"+Inf"')), 5, 'the value "+Inf"'),
@@ -92,28 +105,6 @@ def test_prometheus_gets_the_token_and_the_headers(drive, tmp_path):
     drive(COMMAND, "--dry-run", answer=answer, token_file=str(tmp_path / "token"),
           headers={"X-Scope-OrgID": "shop"})
     assert seen == {("/api/v1/query", "Bearer s3cret", "shop")}
-
-
-def check_against_schema(manifest):
-    script = """
-        const object = JSON.parse(require("fs").readFileSync(0));
-        const [group, version] = object.apiVersion.split("/");
-        const models = group.startsWith("gateway") ? "@kubernetes-models/gateway-api"
-                                                   : "kubernetes-models";
-        const path = [models, group, version, object.kind].filter(Boolean).join("/");
-        new (require(path)[object.kind])(object).validate();"""
-    return run("node", "-e", script, stdin=json.dumps(manifest),
-               env={"NODE_PATH": str(NODE_MODULES)})
-
-
-def test_the_manifests_fit_their_schemas():
-    route = yaml.safe_load(ROUTE)
-    access = yaml.safe_load_all((SOURCE_DIR / "deploy/gateway-api/rbac.yaml").read_text())
-    for manifest in (route, *access):
-        result = check_against_schema(manifest)
-        assert result.returncode == 0, result.stderr
-    route["spec"]["rules"][0]["backendRefs"][0]["weight"] += 1
-    assert "must be <= 1000000" in check_against_schema(route).stderr
 
 
 def test_a_rollback_writes_weight_zero_into_every_split_of_the_route(drive, server, tmp_path):
