@@ -32,7 +32,9 @@ absl::Status WithConnectionHint(const absl::Status& status) {
 
 void ConnectionFlags::Declare(Flags& flags) {
   flags.Heading("Connection");
-  flags.Option("--server", &servers_, "Replicas are separated by commas (default 127.0.0.1:7410)")
+  flags
+      .Option("--server", &servers_,
+              "The server, or its replicas with commas (default 127.0.0.1:7410)")
       .ValueName("HOST:PORT")
       .Environment("RAMPART_SERVER");
   flags.Option("--timeout", &options_.timeout, "For each call, with its retries (default 10s)")
@@ -51,9 +53,9 @@ void ConnectionFlags::Declare(Flags& flags) {
   flags.Option("--client-key", &tls_.key_file, "Its key")
       .ValueName("FILE")
       .Environment("RAMPART_CLIENT_KEY");
-  flags.Option("--server-name", &tls_.server_name, "The name on the server's certificate")
+  flags.Option("--tls-server-name", &tls_.server_name, "The name on the server's certificate")
       .ValueName("NAME")
-      .Environment("RAMPART_SERVER_NAME");
+      .Environment("RAMPART_TLS_SERVER_NAME");
   flags
       .Switch("--allow-plaintext-token", &options_.allow_plaintext_token,
               "Send the token beyond loopback without TLS")

@@ -7,7 +7,6 @@
 #include <cerrno>
 #include <cstdio>
 #include <memory>
-#include <numeric>
 #include <set>
 #include <system_error>
 
@@ -31,29 +30,8 @@ constexpr std::size_t kMaxDocumentBytes = std::size_t{4} << 20;
 constexpr std::size_t kMaxExpandedBytes = std::size_t{128} << 20;
 constexpr int kMaxDocumentDepth = 32;
 
-std::size_t EditDistance(const std::string& from, const std::string& to) {
-  std::vector<std::size_t> row(to.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (const char letter : from) {
-    std::size_t diagonal = row[0]++;
-    for (std::size_t j = 0; j < to.size(); ++j) {
-      const std::size_t best =
-          std::min({row[j] + 1, row[j + 1] + 1, diagonal + (letter == to[j] ? 0 : 1)});
-      diagonal = std::exchange(row[j + 1], best);
-    }
-  }
-  return row.back();
-}
-
 std::string HintForKey(const std::string& key, const std::vector<std::string_view>& known) {
-  const std::string folded = FoldName(key).substr(0, 64);
-  for (std::size_t distance = 1; distance <= 2; ++distance) {
-    for (const std::string_view name : known) {
-      if (EditDistance(folded, FoldName(name)) == distance) {
-        return absl::StrCat("did you mean ", ToAbsl(name), "?");
-      }
-    }
-  }
+  if (std::string hint = DidYouMean(key, known); !hint.empty()) return hint;
   return "the keys here are " +
          absl::StrJoin(std::vector<std::string>(known.begin(), known.end()), ", ");
 }
@@ -188,13 +166,6 @@ absl::StatusOr<Node> ParseDocument(const std::string& name, const std::string& t
 }
 
 }  // namespace
-
-std::string FoldName(std::string_view name) {
-  std::string folded(absl::StripAsciiWhitespace(ToAbsl(name)));
-  std::erase_if(folded, [](char c) { return c == '_' || c == '-' || c == ' '; });
-  absl::AsciiStrToLower(&folded);
-  return folded;
-}
 
 const Node* Node::Find(std::string_view name) const {
   if (kind != Kind::kMap) return nullptr;

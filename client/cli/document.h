@@ -7,11 +7,9 @@
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "client/cli/spelling.h"
 
 namespace rampart::cli {
-
-// A name in lower case without its hyphens, underscores and spaces.
-std::string FoldName(std::string_view name);
 
 struct Node {
   enum class Kind { kNull, kScalar, kList, kMap };

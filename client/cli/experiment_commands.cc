@@ -1,6 +1,5 @@
 // create, list, show, update and delete.
 #include "absl/strings/str_cat.h"
-#include "absl/strings/str_join.h"
 #include "client/cli/connection.h"
 #include "client/cli/experiment_source.h"
 #include "client/cli/views.h"
@@ -17,22 +16,13 @@ constexpr auto kPrintInFull = [](const auto& reply) {
 };
 
 void DeclareExpectedVersion(Flags& flags, std::int64_t* version) {
-  flags.Option("--if-version", version, "Refuse unless this is still the experiment's version")
+  const auto set = [version](std::string_view text) {
+    RAMPART_RETURN_IF_ERROR(ParseInto(text, *version));
+    // The API would take 0 for no condition at all.
+    return *version > 0 ? absl::OkStatus() : absl::InvalidArgumentError("versions count from 1");
+  };
+  flags.Custom("--expected-version", "Refuse unless this is still the experiment's version", set)
       .ValueName("N");
-}
-
-// Names everything that is missing at once, and by its flag, which the server cannot do.
-absl::Status RequireEssentials(const v1::Experiment& experiment) {
-  const v1::Metric& metric =
-      experiment.metrics().empty() ? v1::Metric::default_instance() : experiment.metrics(0);
-  std::vector<std::string> missing;
-  if (experiment.planned_stages() == 0) missing.emplace_back("--stages");
-  if (experiment.stage_population() == 0) missing.emplace_back("--population");
-  if (metric.budget() == 0) missing.emplace_back("--budget");
-  if (metric.direction() == v1::DIRECTION_UNSPECIFIED) missing.emplace_back("--direction");
-  if (missing.empty()) return absl::OkStatus();
-  return absl::InvalidArgumentError(absl::StrCat("missing or 0: ", absl::StrJoin(missing, ", "),
-                                                 "; see `rampart create --help`"));
 }
 
 class CreateCommand : public ServerCommand {
@@ -48,7 +38,7 @@ class CreateCommand : public ServerCommand {
     if (request_.experiment().experiment_id().empty()) {
       return absl::InvalidArgumentError("give an ID, or a file with an experiment_id");
     }
-    if (!source_.has_file()) RAMPART_RETURN_IF_ERROR(RequireEssentials(request_.experiment()));
+    RAMPART_RETURN_IF_ERROR(source_.RequireEssentials(request_.experiment(), /*with_budget=*/true));
     return Show(client.CreateExperiment(request_), kPrintInFull);
   }
 
@@ -129,6 +119,7 @@ class UpdateCommand : public ServerCommand {
   void DeclareOwn(Flags& flags) override {
     DeclareExperimentId(flags, &id_);
     DeclareExpectedVersion(flags, &expected_version_);
+    DeclareRequestId(flags, &request_id_);
     source_.DeclareChangeable(flags);
   }
 
@@ -149,10 +140,12 @@ class UpdateCommand : public ServerCommand {
     }
     request.mutable_experiment()->set_experiment_id(id_);
     request.set_expected_version(expected_version_);
+    request.set_request_id(request_id_);
     return Show(client.UpdateExperiment(request), kPrintInFull);
   }
 
   std::string id_;
+  std::string request_id_;
   std::int64_t expected_version_ = 0;
   ExperimentSource source_;
 };

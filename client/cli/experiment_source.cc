@@ -5,6 +5,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
 #include "absl/strings/str_split.h"
 #include "client/cli/message_reader.h"
 #include "core/base/status_macros.h"
@@ -36,7 +37,8 @@ constexpr Setting kSettings[] = {
      "One unit's mean outcome before the change"},
     {"--variance", "baseline_variance", "VARIANCE", Setting::kOfMetric,
      "Its variance; needed for a continuous metric"},
-    {"--margin", "margin", "HARM", Setting::kOfMetric, "The harm per unit that verdicts tolerate"},
+    {"--margin", "margin", "HARM", Setting::kOfMetric,
+     "The harm per unit that verdicts tolerate (default: budget / all units)"},
     {"--stage-budgets", "stage_budgets", "A,B,...",
      Setting::kOfMetric | Setting::kTakesList | Setting::kChangeable,
      "Rations: the total loss allowed by the end of each stage"},
@@ -213,6 +215,23 @@ void ExperimentSource::DeclareSettings(Flags& flags, bool only_changeable) {
     flags.Custom(setting.flag, setting.help, remember).ValueName(setting.value_name);
   }
   flags.Heading("");
+}
+
+absl::Status ExperimentSource::RequireEssentials(const v1::Experiment& loaded,
+                                                 bool with_budget) const {
+  const v1::Metric& metric =
+      loaded.metrics().empty() ? v1::Metric::default_instance() : loaded.metrics(0);
+  std::vector<std::string> missing;
+  if (loaded.planned_stages() == 0) missing.emplace_back("--stages");
+  if (loaded.stage_population() == 0) missing.emplace_back("--population");
+  if (with_budget && metric.budget() == 0) missing.emplace_back("--budget");
+  if (metric.direction() == v1::DIRECTION_UNSPECIFIED) missing.emplace_back("--direction");
+  if (metric.kind() != v1::METRIC_KIND_BINARY && metric.kind() != v1::METRIC_KIND_COUNT &&
+      metric.baseline_variance() == 0) {
+    missing.emplace_back("--variance (unless --kind is binary or count)");
+  }
+  if (has_file() || missing.empty()) return absl::OkStatus();
+  return absl::InvalidArgumentError("missing or 0: " + absl::StrJoin(missing, ", "));
 }
 
 absl::StatusOr<Node> ExperimentSource::LoadDocument() const {

@@ -35,6 +35,9 @@ class ExperimentSource {
   // called "outcome".
   absl::StatusOr<v1::Experiment> Load(const v1::Experiment& defaults = {}) const;
 
+  // Without a file, names every flag that `loaded` lacks at once, which its validation cannot do.
+  absl::Status RequireEssentials(const v1::Experiment& loaded, bool with_budget) const;
+
   // The file with the flags applied, for a command that must know which fields were given.
   absl::StatusOr<Node> LoadDocument() const;
 

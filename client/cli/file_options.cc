@@ -54,7 +54,9 @@ void DeclareStages(Flags& flags, data::ReadOptions& options) {
 void DeclareSummaries(Flags& flags, data::ReadOptions& options) {
   flags.Heading("Summaries (without an arm column, name a column twice: control, then treatment)");
   for (const bool cumulative : {true, false}) {
-    const auto set = [&options, cumulative](std::string_view) {
+    const auto set = [&options, cumulative](std::string_view text) {
+      bool is_on = false;
+      if (absl::Status status = ParseInto(text, is_on); !status.ok() || !is_on) return status;
       if (options.cumulative == !cumulative) {
         return absl::InvalidArgumentError("give either --cumulative or --per-stage");
       }

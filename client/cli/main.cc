@@ -11,6 +11,7 @@
 #include "absl/strings/str_replace.h"
 #include "client/cli/command.h"
 #include "client/cli/output.h"
+#include "client/cli/spelling.h"
 #include "core/base/status_macros.h"
 #include "core/base/text.h"
 
@@ -57,8 +58,15 @@ class Subcommand {
 
   absl::StatusOr<ExitCode> Run() {
     for (std::size_t i = 0; i < options_.size(); ++i) {
-      for (const std::string& text : options_[i]->results()) {
-        RAMPART_RETURN_IF_ERROR(WithContext(options_[i]->get_name(), flags_.all()[i].set(text)));
+      const Flag& flag = flags_.all()[i];
+      const std::vector<std::string>& values = options_[i]->results();
+      std::string name = options_[i]->get_name();
+      if (values.size() > 1 && !flag.repeated && !flag.is_switch) {
+        return absl::InvalidArgumentError(name + " is given more than once");
+      }
+      if (!flag.environment.empty()) absl::StrAppend(&name, " or ", flag.environment);
+      for (const std::string& text : values) {
+        RAMPART_RETURN_IF_ERROR(WithContext(name, flag.set(text)));
       }
     }
     return command_->Run();
@@ -72,7 +80,8 @@ class Subcommand {
     if (!flag.heading.empty()) option->group(flag.heading);
     if (flag.is_switch) return option;
     option->type_name(flag.value_name);
-    if (flag.repeated) option->take_all();
+    // Run refuses a repeat, in plainer words than the parser's.
+    if (flag.repeated || !option->get_positional()) option->take_all();
     if (flag.repeated && option->get_positional()) option->expected(1, -1)->allow_extra_args();
     return option;
   }
@@ -83,10 +92,36 @@ class Subcommand {
   std::vector<CLI::Option*> options_;
 };
 
+// The parser's own message lists every word that it could not place, backwards.
+std::string DescribeStrayWord(const CLI::App& program, const CLI::App* chosen) {
+  const bool is_early = chosen == nullptr || !program.remaining().empty();
+  const std::string word = (is_early ? program : *chosen).remaining().front();
+  const bool is_flag = word.starts_with('-');
+  if (is_early && is_flag) return Quote(word) + " must come after the command";
+  if (!is_early && !is_flag) return Quote(word) + " is one argument too many";
+
+  std::vector<std::string> names;
+  if (is_early) {
+    for (const CLI::App* command : program.get_subcommands({}))
+      names.push_back(command->get_name());
+  } else {
+    for (const CLI::Option* option : chosen->get_options()) {
+      if (!option->get_positional()) names.push_back(option->get_name());
+    }
+  }
+  const std::string name = word.substr(0, word.find('='));
+  const std::string hint = DidYouMean(name, {names.begin(), names.end()});
+  return absl::StrCat("there is no ", is_flag ? "option " : "command ", Quote(name),
+                      hint.empty() ? "" : " (" + hint + ")");
+}
+
 ExitCode ReportUsageError(const CLI::App& program, const CLI::ParseError& error) {
-  const std::vector<CLI::App*> chosen = program.get_subcommands();
-  PrintError(absl::StrCat(error.what(), "; see `rampart ",
-                          chosen.empty() ? "" : chosen.front()->get_name() + " ", "--help`"));
+  const std::vector<CLI::App*> parsed = program.get_subcommands();
+  const CLI::App* chosen = parsed.empty() ? nullptr : parsed.front();
+  const bool has_stray_word = !program.remaining(/*recurse=*/true).empty();
+  PrintError(absl::StrCat(has_stray_word ? DescribeStrayWord(program, chosen) : error.what(),
+                          "; see `rampart ", chosen == nullptr ? "" : chosen->get_name() + " ",
+                          "--help`"));
   return ExitCode::kBadInput;
 }
 

@@ -31,11 +31,12 @@ class RecordCommand : public ServerCommand {
     if (int{!outcomes_.empty()} + int{!report_path_.empty()} + int{table_.given()} != 1) {
       return absl::InvalidArgumentError("give one of --outcome, --file and --from");
     }
+    RAMPART_RETURN_IF_ERROR(table_.RefuseIdleFlags());
     RAMPART_ASSIGN_OR_RETURN(const v1::Experiment experiment, client.GetExperiment(id_));
     RAMPART_ASSIGN_OR_RETURN(Reports reports, table_.given() ? NewStagesOfTable(client, experiment)
                                                              : GivenStages(experiment));
     RAMPART_RETURN_IF_ERROR(ApplyFlags(reports));
-    RAMPART_RETURN_IF_ERROR(CheckReports(experiment, reports));
+    if (reports.size() > 1) RAMPART_RETURN_IF_ERROR(CheckReports(experiment, reports));
     v1::ListStagesResponse recorded;
     for (const v1::RecordStageRequest& report : reports) {
       RAMPART_ASSIGN_OR_RETURN(*recorded.add_stages(), Send(client, report));
@@ -127,7 +128,8 @@ metric needs no variance.
 rampart record search --stage 1 \
     --outcome arm=control,count=49500,mean=4.21,variance=88 \
     --outcome arm=treatment,count=500,mean=4.4,variance=97
-rampart record search --file stage2.json)",
+rampart record search --file stage2.json
+rampart record search --from orders.csv --stage-column date)",
 });
 
 }  // namespace

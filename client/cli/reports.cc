@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "client/cli/document.h"
@@ -37,8 +38,8 @@ absl::StatusOr<v1::ArmSummary> SummaryOfOutcome(const Node& outcome) {
     return key == "metric" || key == "arm" || key == "events";
   });
   v1::ArmSummary summary;
-  RAMPART_RETURN_IF_ERROR(ReadMessage(numbers, summary));
   if (outcome.Find("count") == nullptr) return outcome.Error("count is missing");
+  RAMPART_RETURN_IF_ERROR(ReadMessage(numbers, summary));
   if (summary.count() > 0 && (events != nullptr) == (outcome.Find("mean") != nullptr)) {
     return outcome.Error("give either mean or events");
   }
@@ -73,6 +74,18 @@ absl::Status AddOutcome(const Node& outcome, const v1::Experiment& experiment,
                                                             : *observation.mutable_treatment());
 }
 
+// The API reads a missing number as 0, and a forgotten mean would pass for an arm without errors.
+absl::Status RequireWholeSummaries(const Node& node) {
+  const Node* count = node.Find("count");
+  const bool has_mean = node.Find("mean") != nullptr;
+  if (count == nullptr && has_mean) return node.Error("count is missing");
+  if (count != nullptr && !has_mean && ParseNumber(count->text).value_or(0) > 0) {
+    return node.Error("mean is missing; write it even if it is 0");
+  }
+  for (const Node& child : node.children) RAMPART_RETURN_IF_ERROR(RequireWholeSummaries(child));
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::StatusOr<v1::RecordStageRequest> ReportOfOutcomes(const std::vector<std::string>& outcomes,
@@ -82,10 +95,19 @@ absl::StatusOr<v1::RecordStageRequest> ReportOfOutcomes(const std::vector<std::s
     RAMPART_ASSIGN_OR_RETURN(const Node outcome, ParseOutcomeFlag(text));
     RAMPART_RETURN_IF_ERROR(AddOutcome(outcome, experiment, report));
   }
+  for (const v1::MetricObservation& metric : report.metrics()) {
+    if (metric.has_control() && metric.has_treatment()) continue;
+    return absl::InvalidArgumentError(
+        absl::StrCat("no --outcome has arm=", metric.has_control() ? "treatment" : "control",
+                     " for ", Quote(metric.name()), "; an arm without units has count=0"));
+  }
   return report;
 }
 
 absl::StatusOr<Reports> ReadReports(const std::string& path) {
+  if (absl::EndsWithIgnoreCase(path, ".csv") || absl::EndsWithIgnoreCase(path, ".tsv")) {
+    return absl::InvalidArgumentError("--file takes YAML or JSON; for a table, use --from");
+  }
   RAMPART_ASSIGN_OR_RETURN(const Node document, LoadDocument(path));
   const Node* stages = document.Find("stages");
   if (stages != nullptr) {
@@ -95,6 +117,7 @@ absl::StatusOr<Reports> ReadReports(const std::string& path) {
   Reports reports;
   for (const Node& stage : stages != nullptr ? stages->children : std::vector{document}) {
     RAMPART_RETURN_IF_ERROR(ReadMessage(stage, reports.emplace_back()));
+    RAMPART_RETURN_IF_ERROR(RequireWholeSummaries(stage));
   }
   return reports;
 }

@@ -74,6 +74,9 @@ class SummarizeCommand : public Command {
     RAMPART_ASSIGN_OR_RETURN(const data::StageTable table, ReadDataFile(path_, options_));
     (json_ ? PrintStagesAsJson : PrintStagesAsTable)(table);
     PrintNotes(table);
+    if (table.cumulative && table.stages.front().stage > 1) {
+      PrintNote("the first stage includes all before it; `rampart record --from` takes those out");
+    }
     if (table.stages.back().open) PrintNote("the last stage's period has not ended");
     return ExitCode::kOk;
   }

@@ -24,15 +24,27 @@ absl::StatusOr<std::vector<StageData>> RecordedData(const RolloutConfig& config,
 }  // namespace
 
 void TableSource::Declare(Flags& flags) {
-  flags.Heading("From a file of per-unit rows or summaries (see rampart summarize)");
-  flags.Option("--from", &path_, "Record the file's new stages; - is standard input")
+  Flags own;
+  own.Heading("From a file of per-unit rows or summaries (see rampart summarize)");
+  own.Option("--from", &path_, "Record the file's new stages; - is standard input")
       .ValueName("FILE");
-  DeclareWordFlag(flags, "--last-stage", &recording_.last_stage,
+  DeclareWordFlag(own, "--last-stage", &recording_.last_stage,
                   {{"complete", data::LastStage::kComplete}, {"open", data::LastStage::kOpen}},
                   "Record the last stage, or hold it back (default: by its date)");
-  flags.Switch("--catch-up", &recording_.catch_up,
-               "Add what has changed in recorded stages to the next one");
-  DeclareFileOptions(flags, read_);
+  own.Switch("--catch-up", &recording_.catch_up,
+             "Add what has changed in recorded stages to the next one");
+  DeclareFileOptions(own, read_);
+  for (const Flag& flag : own.all()) {
+    flags.Add(flag).set = [this, flag](std::string_view text) {
+      if (dependent_flag_.empty() && flag.names != "--cumulative") dependent_flag_ = flag.names;
+      return flag.set(text);
+    };
+  }
+}
+
+absl::Status TableSource::RefuseIdleFlags() const {
+  if (given() || dependent_flag_.empty()) return absl::OkStatus();
+  return absl::InvalidArgumentError(dependent_flag_ + " is about a table, so it needs --from");
 }
 
 absl::StatusOr<std::vector<v1::RecordStageRequest>> TableSource::NewStages(

@@ -22,6 +22,9 @@ class TableSource {
   bool given() const { return path_.has_value(); }
   bool cumulative() const { return read_.cumulative.value_or(false); }
 
+  // Without --from, an error for any flag that would then do nothing.
+  absl::Status RefuseIdleFlags() const;
+
   // The stages to send, in order, and possibly none. `recorded` is every stage so far. Succeeds
   // only if the whole file is sound and agrees with them. Prints notes to standard error.
   absl::StatusOr<std::vector<v1::RecordStageRequest>> NewStages(
@@ -29,6 +32,8 @@ class TableSource {
 
  private:
   std::optional<std::string> path_;
+  // The first that was given of the flags that need --from.
+  std::string dependent_flag_;
   data::ReadOptions read_;
   data::RecordingOptions recording_;
 };

@@ -28,6 +28,10 @@ absl::Status ParseInteger(std::string_view text, Integer& target) {
   if (absl::SimpleAtoi(ToAbsl(text), &target)) return absl::OkStatus();
   RAMPART_ASSIGN_OR_RETURN(const double value, ParseNumber(text));
   if (value != std::floor(value)) return NotA(text, "a whole number");
+  // 50.000 is fifty thousand in much of the world.
+  if (ToStd(absl::StripAsciiWhitespace(ToAbsl(text))).ends_with(".000")) {
+    return NotA(text, "a whole number; write no thousands separator");
+  }
   if (value < static_cast<double>(std::numeric_limits<Integer>::min()) ||
       value >= static_cast<double>(std::numeric_limits<Integer>::max())) {
     return absl::InvalidArgumentError(absl::StrCat(Quote(text), " is out of range"));

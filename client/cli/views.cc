@@ -27,7 +27,7 @@ std::string FormatList(const google::protobuf::RepeatedField<double>& values,
 std::vector<std::string> StageWarnings(const v1::StageRecord& record) {
   std::vector<std::string> warnings;
   if (record.quality() != v1::STAGE_QUALITY_SOUND) warnings.push_back(ShortName(record.quality()));
-  if (record.overridden()) warnings.emplace_back("overridden");
+  if (record.overridden()) warnings.emplace_back("beyond the advice");
   return warnings;
 }
 

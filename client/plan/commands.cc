@@ -47,7 +47,9 @@ class PlanCommand : public Command {
 
  private:
   absl::StatusOr<Study> Simulate() const {
-    RAMPART_ASSIGN_OR_RETURN(RolloutConfig config, SettingsToSimulate(experiment_.Load()));
+    RAMPART_ASSIGN_OR_RETURN(const v1::Experiment settings, experiment_.Load());
+    RAMPART_RETURN_IF_ERROR(experiment_.RequireEssentials(settings, /*with_budget=*/false));
+    RAMPART_ASSIGN_OR_RETURN(RolloutConfig config, SettingsToSimulate(settings));
     Simulator simulator(simulation_);
     return Plan(std::move(config), questions_, simulator);
   }
@@ -84,8 +86,9 @@ class ReplayCommand : public Command {
       // Only names and kinds: a budget in percent cannot be worked out before the file is read.
       Node names = settings;
       for (Node& metric : names.Find("metrics")->children) {
-        std::erase_if(metric.children,
-                      [](const Node& entry) { return entry.key != "name" && entry.key != "kind"; });
+        std::erase_if(metric.children, [](const Node& entry) {
+          return FoldName(entry.key) != "name" && FoldName(entry.key) != "kind";
+        });
       }
       RAMPART_ASSIGN_OR_RETURN(const RolloutConfig named,
                                SettingsToSimulate(ReadExperiment(names)));

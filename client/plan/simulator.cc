@@ -22,9 +22,10 @@ constexpr int kMostThreads = 1024;
 
 void SimulationOptions::Declare(Flags& flags) {
   flags.Heading("Simulation");
-  flags.Option("--runs", &runs, "Rollouts to simulate for each figure").ValueName("N");
+  flags.Option("--runs", &runs, "Rollouts to simulate for each result").ValueName("N");
   flags.Option("--seed", &seed, "The same seed gives the same result (default 1)").ValueName("N");
-  flags.Option("--threads", &threads, "Default: one for each core").ValueName("N");
+  flags.Option("--threads", &threads, "How many threads to use (default: one for each core)")
+      .ValueName("N");
   flags.Heading("");
 }
 

@@ -47,7 +47,7 @@ def test_a_call_waits_for_a_server_that_is_restarting(server, tmp_path):
 @pytest.mark.parametrize("method, arguments, stdin, writes", [
     ("CreateExperiment", ["create", "checkout", "-f", "-"], experiment(), 1),
     ("RecordStage", ["record", "checkout", "-f", "-"], stage_report("checkout", 1), 2),
-    ("UpdateExperiment", ["update", "checkout", "--budget", 9, "--if-version", 1], None, 2),
+    ("UpdateExperiment", ["update", "checkout", "--budget=9", "--expected-version=1"], None, 2),
     ("ReviseTreatment", ["revise", "checkout", "--reason", "fixed"], None, 2),
     ("StopRollout", ["stop", "checkout", "--reason", "broken"], None, 2),
     ("DeleteExperiment", ["delete", "checkout"], None, 0),
@@ -149,15 +149,15 @@ def test_mutual_tls_needs_trust_in_both_directions(start_server, tmp_path):
     identity = ["--client-cert", certificate, "--client-key", key]
     trust = ["--ca-file", ours.certificate]
     assert server.rampart("list", *trust, *identity).returncode == 0
-    assert server.rampart("list", *trust, *identity, "--server-name", "localhost").returncode == 0
+    assert server.rampart("list", *trust, *identity, "--tls-server-name=localhost").returncode == 0
     for flags in ([], trust, ["--ca-file", theirs.certificate, *identity],
-                  [*trust, *identity, "--server-name", "other.test"]):
+                  [*trust, *identity, "--tls-server-name", "other.test"]):
         assert server.rampart("list", "--timeout", "500ms", *flags).returncode == 5
 
 
 @pytest.mark.parametrize("flags, message", [
     (["--server", "http://127.0.0.1:1"], "is not HOST:PORT"),
-    (["--timeout", "5"], "is not a duration"),
+    (["--timeout", "5"], '--timeout or RAMPART_TIMEOUT: "5" is not a duration'),
     (["--timeout", "0s"], "above 0"),
     (["--token-file", "/dev/null"], "must be one token"),
     (["--ca-file", "/dev/null"], "not a PEM file"),

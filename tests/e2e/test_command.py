@@ -96,6 +96,7 @@ def test_what_show_prints_as_json_creates_the_same_settings(rampart, shared_serv
     ("    budget:", "    budgit:", ':11: unknown key "budgit"; did you mean budget?'),
     ("higher", "up", ':8: direction: "up" is not one of higher-is-better, lower-is-better'),
     ("1_000", "1,000", ":2: stage_population: \"1,000\" is not a number; write a decimal point"),
+    ("1_000", "50.000", ':2: stage_population: "50.000" is not a whole number; write no thousands'),
     ("stages: 10", "stages: 2.5", ':1: planned_stages: "2.5" is not a whole number'),
     ("stages: 10", "stages: 1e12", "is out of range"),
     ("mean: 4", "mean: nan", ':9: baseline_mean: "nan" is not a finite number'),
@@ -138,8 +139,17 @@ def test_update_changes_only_what_is_named(rampart, name):
     for reply in (before, after):
         reply["experiment"]["metrics"][0].pop("margin", None)
     assert settings_of(after) == settings_of(before)
-    rampart("update", name, "--budget", 1, "--if-version", 1, code=4)
+    rampart("update", name, "--budget", 1, "--expected-version", 1, code=4)
+    rampart("update", name, "--budget", 1, "--expected-version", 0, code=2)
     assert "nothing to change" in rampart("update", name, code=2)
+
+
+def test_an_update_with_a_request_id_is_not_applied_again(rampart, name):
+    rampart("create", name, *ERRORS)
+    rampart("update", name, "--budget", 900, "--request-id", "raise")
+    rampart("update", name, "--budget", 100)
+    rampart("update", name, "--budget", 900, "--request-id", "raise")
+    assert rampart("budget", name, "--json")["metrics"][0]["budget"] == 100
 
 
 def test_update_takes_an_edited_file(rampart, name):
@@ -201,6 +211,38 @@ def test_a_file_of_stages_is_recorded_whole_or_not_at_all(rampart, shared_server
     assert [stage["stage"] for stage in reply["stages"]] == [1, 2]
 
 
+@pytest.mark.parametrize("key", ["count", "mean"])
+def test_a_number_that_a_report_leaves_out_does_not_pass_for_zero(rampart, shared_server, name,
+                                                                  key):
+    shared_server.create(name)
+    report = stage_report(name, 1)
+    del report["metrics"][0]["treatment"][key]
+    assert f"treatment: {key} is missing" in rampart("record", name, "-f", "-", code=2,
+                                                     stdin=json.dumps(report))
+
+
+@pytest.mark.parametrize("flags, message", [
+    (["--outcome", "arm=control,count=0"], 'no --outcome has arm=treatment for "revenue"'),
+    (["-f", "-", "--population-variance"], "--population-variance is about a table"),
+    (["-f", "orders.csv"], "for a table, use --from"),
+])
+def test_a_source_of_stages_with_the_wrong_flags_is_refused(rampart, shared_server, name, flags,
+                                                            message):
+    shared_server.create(name)
+    assert message in rampart("record", name, *flags, code=2,
+                              stdin=json.dumps(stage_report(name, 1)))
+
+
+@pytest.mark.parametrize("flag, count", [("--cumulative", 200), ("--cumulative=false", 300)])
+def test_a_report_is_a_running_total_only_if_the_switch_is_on(rampart, shared_server, name, flag,
+                                                              count):
+    shared_server.create(name)
+    shared_server.call("RecordStage", stage_report(name, 1))
+    report = stage_report(name, 2, treated=300, population=20000)
+    stage, = rampart("record", name, "-f", "-", flag, "--json", stdin=json.dumps(report))["stages"]
+    assert stage["metrics"][0]["treatment"]["count"] == count
+
+
 def test_a_report_on_another_experiment_is_refused(rampart, shared_server, name):
     shared_server.create(name)
     assert '"other"' in rampart("record", name, "-f", "-", code=2,
@@ -237,7 +279,7 @@ def test_check_answers_with_its_exit_code(rampart, name):
 
 def test_delete_frees_the_id(rampart, name):
     rampart("create", name, *ERRORS)
-    rampart("delete", name, "--if-version", 2, code=4)
+    rampart("delete", name, "--expected-version", 2, code=4)
     rampart("delete", name)
     rampart("delete", name, code=3)
     rampart("delete", name, "--allow-missing")
@@ -267,6 +309,12 @@ def test_users_text_cannot_steer_the_terminal(rampart, shared_server, name):
     assert "\\x1b[2J\\u009b\\u202e\\nforged" in rampart("show", name)
 
 
+def test_columns_line_up_under_wide_characters(rampart, shared_server, name):
+    shared_server.create(name, {"name": "売上高合計"})
+    header, row = rampart("budget", name).splitlines()[:2]
+    assert header.index("BUDGET") + len("BUDGET") == row.index("5,000") + len("5,000") + 5
+
+
 def test_text_that_is_not_utf8_is_refused_by_its_flag(rampart, name):
     assert "--reason" in rampart("stop", name, "--reason", "caf\udce9", code=2)
 
@@ -286,8 +334,17 @@ def test_every_command_has_help_with_an_example():
         assert f"rampart {command}" in run(RAMPART, command, "--help").stdout.split("Examples:")[1]
 
 
-@pytest.mark.parametrize("arguments", [[], ["frobnicate"], ["show"], ["list", "--frobnicate"]])
-def test_wrong_usage_exits_with_2(arguments):
+@pytest.mark.parametrize("arguments, message", [
+    ([], "Usage: rampart"),
+    (["recomend", "checkout"], 'no command "recomend" (did you mean recommend?)'),
+    (["show"], "ID is required; see `rampart show --help`"),
+    (["plan", "--budgit=3"], 'no option "--budgit" (did you mean --budget?)'),
+    (["--json", "plan"], '"--json" must come after the command'),
+    (["summarize", "a.csv", "b.csv"], '"b.csv" is one argument too many'),
+    (["plan", "--stages", 3, "--stages", 4], "--stages is given more than once"),
+    (["plan", "--stages", 3], "missing or 0: --population, --direction, --variance"),
+])
+def test_wrong_usage_is_named_and_exits_with_2(arguments, message):
     result = run(RAMPART, *arguments)
     assert (result.returncode, result.stdout) == (2, "")
-    assert "--help" in result.stderr
+    assert message in result.stderr

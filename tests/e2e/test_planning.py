@@ -2,12 +2,12 @@
 
 import html.parser
 import json
-import os
 import re
 
 import pytest
 
-from harness import RAMPART, SOURCE_DIR, run
+from harness import RAMPART, run
+from manual import blocks, follow
 
 TEXTBOOK = ["--direction", "higher", "--baseline", "10", "--variance", "10", "--population", "500",
             "--stages", "10", "--runs", "200"]
@@ -34,13 +34,9 @@ def history(folder, treated, effect=0.0):
 
 
 def test_the_planning_page_runs_and_prints_what_it_shows(server, tmp_path):
-    page = (SOURCE_DIR / "docs/planning.md").read_text()
-    script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
-    result = run("bash", "-eu", "-c", f'cd "$0"\n{script}', tmp_path, timeout=600, env={
-        "RAMPART_SERVER": server.address, "PATH": f"{RAMPART.parent}:{os.environ['PATH']}"})
-    assert result.returncode == 0, result.stderr
-    for line in "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL)).splitlines():
-        assert line in result.stdout.splitlines()
+    output = follow("".join(blocks("docs/planning.md")), tmp_path, server, timeout=600)
+    for line in "".join(blocks("docs/planning.md", "text")).splitlines():
+        assert line.strip() in map(str.strip, output.splitlines())
     assert server.call("EstimateRemainingBudget", {"experiment_id": "checkout"}).metrics[0].budget \
         == pytest.approx(1680)
 
@@ -103,6 +99,13 @@ def test_the_implied_budget_is_the_least_that_covers_the_recorded_ramp(server, t
         server.rampart("record", name, "--from", tmp_path / "past.csv", "--per-stage")
         left = server.call("EstimateRemainingBudget", {"experiment_id": name})
         assert (left.recorded_stages, left.excess_risk == 0) == (3, name == "enough")
+
+
+def test_a_replay_takes_its_settings_in_any_letter_case(tmp_path):
+    (tmp_path / "past.csv").write_text("arm,n,mean\ncontrol,900,0.1\ntreatment,100,0.1\n")
+    (tmp_path / "settings").write_text("Metrics: [{Name: errors, Kind: binary, Direction: lower}]")
+    study = answer("replay", tmp_path / "past.csv", "-f", tmp_path / "settings", "--runs", 10)
+    assert study["implied_budgets"]["errors"] > 0
 
 
 def test_a_replay_sets_the_ramp_that_was_used_beside_the_policies(tmp_path):
