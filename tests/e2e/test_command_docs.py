@@ -1,9 +1,9 @@
 """The examples in docs/command.md work as they are written."""
 
-import os
 import re
 
 from harness import RAMPART, SOURCE_DIR, run
+from manual import blocks, follow
 
 PAGE = (SOURCE_DIR / "docs/command.md").read_text()
 
@@ -11,10 +11,7 @@ PAGE = (SOURCE_DIR / "docs/command.md").read_text()
 def test_the_shell_examples_run_in_order(server, tmp_path):
     for folder in ("proto", "client"):
         (tmp_path / folder).symlink_to(SOURCE_DIR / folder)
-    script = "".join(re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL))
-    result = run("bash", "-euxo", "pipefail", "-c", f'cd "$0"\n{script}', tmp_path, env={
-        "RAMPART_SERVER": server.address, "PATH": f"{RAMPART.parent}:{os.environ['PATH']}"})
-    assert result.returncode == 0, result.stderr
+    follow("".join(blocks("docs/command.md")), tmp_path, server)
     made = {each.experiment_id: each for each in server.call("ListExperiments").experiments}
     assert set(made) == {"checkout", "search", "python-example"}
     assert f"Here 0.5% is {made['search'].metrics[0].budget:,.0f}." in PAGE
