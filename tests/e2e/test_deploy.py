@@ -148,7 +148,8 @@ def test_systemd_accepts_the_unit(tmp_path):
 def test_every_variable_that_is_set_is_one_that_the_server_reads():
     files = [*DEPLOY.glob("compose/*.yaml"), *DEPLOY.glob("kubernetes/*/*.yaml")]
     text = DOCKERFILE + UNIT + "".join(path.read_text() for path in files)
-    known = set(re.findall(r"RAMPART_\w+", output_of(RAMPARTD, "--help")))
+    flags = re.findall(r"^  --([a-z-]+)", output_of(RAMPARTD, "--help"), re.MULTILINE)
+    known = {"RAMPART_" + flag.upper().replace("-", "_") for flag in flags}
     assert set(re.findall(r"RAMPART_\w+", text)) <= known
 
 

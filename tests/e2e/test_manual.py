@@ -54,7 +54,8 @@ def test_the_server_starts_and_answers_its_probes(tmp_path):
 def test_the_defaults_of_the_settings_are_the_servers():
     page = (SOURCE_DIR / "docs/operations.md").read_text()
     shown = dict(re.findall(r"^\| `(--[a-z-]+) [^`]*` \| `?([^|` ]+)`? \|", page, re.MULTILINE))
-    real = dict(re.findall(r"(--[a-z-]+) \S*=(\S+)", output_of(RAMPARTD, "--help")))
+    usage = output_of(RAMPARTD, "--help")
+    real = dict(re.findall(r"^  (--[a-z-]+) \S+\s+.*\(default (\S+)\)", usage, re.MULTILINE))
     assert real and {flag: value for flag, value in shown.items() if value != "off"} == real
 
 
