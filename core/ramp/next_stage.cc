@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/config/limits.h"
 #include "core/ramp/shares.h"
 
 namespace rampart {
@@ -57,6 +58,13 @@ bool NextStage::IsSafe(double fraction) const {
   return fraction == 0 || (allowance_ > 0 && RiskAt(fraction) <= allowance_);
 }
 
+std::int64_t NextStage::SafeSize() const {
+  const std::int64_t largest = state_.largest_safe_size.Get([this] {
+    return LargestSafeSize(constraints_, allowance_, UnitCap(config_.max_fraction, kMaxPopulation));
+  });
+  return largest <= cap_ ? largest : LargestSafeSize(constraints_, allowance_, cap_);
+}
+
 // A size below a safe one need not be safe, so each rounding is checked again.
 double NextStage::LargestSafeShare(double ceiling) const {
   while (true) {
@@ -69,11 +77,10 @@ double NextStage::LargestSafeShare(double ceiling) const {
 }
 
 Advice NextStage::Advise() const {
-  Advice advice{
-      .stage = number(),
-      .population = population_,
-      .safe_units = state_.largest_safe_size <= cap_ ? state_.largest_safe_size : SearchSafeSize(),
-      .stage_allowance = allowance_};
+  Advice advice{.stage = number(),
+                .population = population_,
+                .safe_units = SafeSize(),
+                .stage_allowance = allowance_};
   double share = static_cast<double>(advice.safe_units) / static_cast<double>(population_);
   advice.stage_risk = RiskAt(share);
   if (share > 0 && HasSteps(config_)) {

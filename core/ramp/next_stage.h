@@ -23,9 +23,6 @@ class NextStage {
   std::int64_t cap() const { return cap_; }
   double allowance() const { return allowance_; }
 
-  // The largest safe size up to the cap, found without the state's own note of it.
-  std::int64_t SearchSafeSize() const { return LargestSafeSize(constraints_, allowance_, cap_); }
-
   Advice Advise() const;
 
   // The chance of passing a ration at this share, and whether the allowance covers it.
@@ -47,6 +44,8 @@ class NextStage {
  private:
   using Constraints = absl::InlinedVector<Constraint, 1>;
 
+  // The largest safe size up to the cap.
+  std::int64_t SafeSize() const;
   // The largest safe share on an allowed step, up to `ceiling`.
   double LargestSafeShare(double ceiling) const;
   double UnitsAt(double fraction) const;

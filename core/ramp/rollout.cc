@@ -25,6 +25,15 @@ RolloutState BlankState(RolloutConfig config) {
   return state;
 }
 
+absl::StatusOr<RolloutState> FirstState(RolloutConfig config, std::unique_ptr<Model> model,
+                                        const ShouldStop& should_stop) {
+  RAMPART_RETURN_IF_ERROR(Ledger().CheckSchedule(config, 0));
+  RAMPART_RETURN_IF_ERROR(model->Prepare(config, should_stop));
+  RolloutState state = BlankState(std::move(config));
+  state.model = std::move(model);
+  return state;
+}
+
 absl::StatusOr<std::int64_t> ResolvePopulation(const RolloutConfig& config, std::int64_t given) {
   if (given == 0) return config.stage_population;
   RAMPART_RETURN_IF_ERROR(
@@ -62,24 +71,23 @@ MetricBudget DescribeGuardrail(const RolloutState& state, std::size_t index) {
 
 }  // namespace
 
-Rollout::Rollout(RolloutState state) {
-  state.largest_safe_size = NextStage(state, kMaxPopulation).SearchSafeSize();
-  state_ = std::make_shared<const RolloutState>(std::move(state));
-}
+Rollout::Rollout(RolloutState state)
+    : state_(std::make_shared<const RolloutState>(std::move(state))) {}
 
 absl::StatusOr<Rollout> Rollout::Create(RolloutConfig config, const ShouldStop& should_stop) {
   RAMPART_RETURN_IF_ERROR(ValidateConfig(config));
   RAMPART_ASSIGN_OR_RETURN(std::unique_ptr<Model> model, MakeModel(config));
-  return CreateWithModel(std::move(config), std::move(model), should_stop);
+  RAMPART_ASSIGN_OR_RETURN(RolloutState state,
+                           FirstState(std::move(config), std::move(model), should_stop));
+  return Rollout(std::move(state));
 }
 
 absl::StatusOr<Rollout> Rollout::CreateWithModel(RolloutConfig config, std::unique_ptr<Model> model,
                                                  const ShouldStop& should_stop) {
   RAMPART_RETURN_IF_ERROR(ValidateConfig(config));
-  RAMPART_RETURN_IF_ERROR(Ledger().CheckSchedule(config, 0));
-  RAMPART_RETURN_IF_ERROR(model->Prepare(config, should_stop));
-  RolloutState state = BlankState(std::move(config));
-  state.model = std::move(model);
+  if (!model) return Field("model").Invalid("must not be null");
+  RAMPART_ASSIGN_OR_RETURN(RolloutState state,
+                           FirstState(std::move(config), std::move(model), should_stop));
   return Rollout(std::move(state));
 }
 

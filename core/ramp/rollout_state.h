@@ -1,6 +1,7 @@
 // What a Rollout holds. Private to core/ramp.
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -35,6 +36,27 @@ struct LastStage {
   }
 };
 
+// A size that is worked out on first use. A copy starts without it, since a state is copied only
+// to be changed. Readers that race work out the same value.
+class CachedSize {
+ public:
+  CachedSize() = default;
+  CachedSize(const CachedSize& /*other*/) noexcept {}
+  CachedSize& operator=(const CachedSize&) = delete;
+
+  std::int64_t Get(const auto& work_out) const {
+    std::int64_t size = size_.load(std::memory_order_relaxed);
+    if (size < 0) {
+      size = work_out();
+      size_.store(size, std::memory_order_relaxed);
+    }
+    return size;
+  }
+
+ private:
+  mutable std::atomic<std::int64_t> size_ = -1;
+};
+
 struct RolloutState {
   // Both are shared between copies; a change replaces them.
   std::shared_ptr<const RolloutConfig> config;
@@ -50,9 +72,9 @@ struct RolloutState {
   int harmed_guardrail = 0;
   bool stopped_by_hand = false;
   std::string stop_reason;
-  // The next stage's largest safe size at any population. It follows from the rest, and spares
-  // most advice a search.
-  std::int64_t largest_safe_size = 0;
+  // The next stage's largest safe size at any population. It spares most advice a search, and a
+  // replay never needs it.
+  CachedSize largest_safe_size;
 
   // All but the settings, the model, the text and what follows from them.
   void Transfer(Archive& archive) {
