@@ -20,6 +20,8 @@ if(PROJECT_IS_TOP_LEVEL)
 endif()
 set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+# Without this, such code inlines no function that has a name outside its file.
+add_compile_options(-fno-semantic-interposition)
 
 if(RAMPART_SANITIZE)
   add_compile_options(-fsanitize=${RAMPART_SANITIZE} -fno-sanitize-recover=all -O1 -g1)

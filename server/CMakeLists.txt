@@ -28,3 +28,9 @@ add_executable(rampartd)
 rampart_sources(rampartd main)
 target_compile_definitions(rampartd PRIVATE RAMPART_VERSION="${PROJECT_VERSION}")
 target_link_libraries(rampartd PRIVATE rampart_server CLI11::CLI11)
+# A write is allocated on one thread and freed on another, which glibc's allocator is slow at.
+# Sanitizers bring their own.
+if(NOT RAMPART_SANITIZE)
+  find_package(mimalloc CONFIG REQUIRED)
+  target_link_libraries(rampartd PRIVATE mimalloc)
+endif()
