@@ -60,36 +60,40 @@ Committer::~Committer() {
 void Committer::Submit(std::unique_ptr<Write> write) {
   if (const absl::Status valid = write->Validate(); !valid.ok()) return write->Finish(valid);
   if (const absl::Status away = reachable_.Get(); !away.ok()) return write->Finish(NotStored(away));
-  // The commit thread is the narrowest place, so it gets the plan ready-made.
-  ExperimentPtr current = mirror_.table().Find(write->id());
-  if (!write->IsSlow(current.get())) write->Plan(std::move(current));
-
   std::unique_lock lock(mutex_);
-  if (queue_.size() >= max_queued_) {
+  if (queue_.size() + coming_ >= max_queued_) {
     lock.unlock();
     return write->Finish(QueueIsFull("writes"));
   }
-  queue_.push_back(std::move(write));
-  const bool was_empty = queue_.size() == 1;
+  ++coming_;
   lock.unlock();
-  if (was_empty) wake_.notify_one();
+  // The commit thread wakes and begins its transaction while this one plans.
+  wake_.notify_one();
+  ExperimentPtr current = mirror_.table().Find(write->id());
+  if (!write->IsSlow(current.get())) write->Plan(std::move(current));
+
+  lock.lock();
+  --coming_;
+  queue_.push_back(std::move(write));
+  lock.unlock();
+  wake_.notify_one();
 }
 
 RegistryStats Committer::stats() const {
   const std::lock_guard lock(mutex_);
   RegistryStats stats = stats_;
-  stats.queued_writes = queue_.size() + planning_;
+  stats.queued_writes = queue_.size() + coming_ + planning_;
   return stats;
 }
 
 void Committer::Run() {
   absl::Duration patience = absl::ZeroDuration();
-  while (std::optional<Writes> writes = AwaitWrites(patience)) {
-    const bool idle = writes->empty();
+  while (const std::optional<Load> load = AwaitWrites(patience)) {
+    const bool idle = load == Load::kIdle;
     if (idle && !health_.Get().ok()) {
       if (reachable_.Get().ok()) health_.Set(store_.ProbeWrite());
     } else if (!idle || snapshotter_.HasWork()) {
-      Commit(*std::move(writes));
+      Commit(*load);
     }
     const bool saving = snapshotter_.HasWork() && health_.Get().ok();
     patience = !saving ? kIdleTick : idle ? absl::ZeroDuration() : kIdleAfter;
@@ -97,26 +101,33 @@ void Committer::Run() {
   SaveBeforeClosing();
 }
 
-std::optional<Writes> Committer::AwaitWrites(absl::Duration patience) {
+std::optional<Load> Committer::AwaitWrites(absl::Duration patience) {
   std::unique_lock lock(mutex_);
+  const auto busy = [this] { return !queue_.empty() || coming_ > 0; };
   const auto finished = [this] { return closing_ && planning_ == 0; };
-  wake_.wait_for(lock, absl::ToChronoMicroseconds(patience),
-                 [&] { return !queue_.empty() || finished(); });
-  if (queue_.empty() && finished()) return std::nullopt;
+  wake_.wait_for(lock, absl::ToChronoMicroseconds(patience), [&] { return busy() || finished(); });
+  if (busy()) return Load::kBusy;
+  return finished() ? std::nullopt : std::optional(Load::kIdle);
+}
+
+Writes Committer::TakeWrites() {
+  std::unique_lock lock(mutex_);
+  wake_.wait(lock, [this] { return !queue_.empty(); });
   return std::exchange(queue_, {});
 }
 
 void Committer::SaveBeforeClosing() {
   snapshotter_.Hurry();
   const absl::Time limit = absl::Now() + kSavingTimeAtClose;
-  while (snapshotter_.HasWork() && health_.Get().ok() && absl::Now() < limit) Commit({});
+  while (snapshotter_.HasWork() && health_.Get().ok() && absl::Now() < limit) {
+    Commit(Load::kIdle);
+  }
 }
 
-void Committer::Commit(Writes writes) {
+void Committer::Commit(Load load) {
   const absl::Time start = absl::Now();
-  const bool snapshots_only = writes.empty();
   Batch batch;
-  const absl::Status outcome = Transact(std::move(writes), batch);
+  const absl::Status outcome = Transact(load, batch);
   if (outcome.ok()) {
     std::vector<Change*> changes;
     changes.reserve(batch.accepted.size());
@@ -124,7 +135,7 @@ void Committer::Commit(Writes writes) {
     mirror_.Publish(changes);
   }
   CountSnapshotStep(outcome);
-  if (snapshots_only) return;
+  if (load == Load::kIdle) return;
   // A transaction that wrote nothing does not show that writing works.
   if (!outcome.ok() || !batch.accepted.empty()) {
     health_.Set(outcome);
@@ -142,18 +153,19 @@ void Committer::Commit(Writes writes) {
   }
 }
 
-absl::Status Committer::Transact(Writes writes, Batch& batch) {
+absl::Status Committer::Transact(Load load, Batch& batch) {
   const absl::StatusOr<WriteStart> start = BeginAndCatchUp();
+  const bool idle = load == Load::kIdle;
+  Writes writes = idle ? Writes() : TakeWrites();
   if (!start.ok()) {
     batch.postponed = std::move(writes);
     return start.status();
   }
-  const bool idle = writes.empty();
   RAMPART_RETURN_IF_ERROR(batch.Fill(std::move(writes), mirror_, store_, max_experiments_));
   if (idle || !batch.accepted.empty()) {
     // A slice in proportion to the writes keeps up with them, and adds a like share to their wait.
     const absl::Time slice_start = absl::Now();
-    if (snapshotter_.WriteSlice(store_, start->checkpoint,
+    if (snapshotter_.WriteSlice(store_, start->checkpoint, load,
                                 idle ? kIdleSlice : batch.accepted.size() + 1)) {
       const std::lock_guard lock(mutex_);
       stats_.snapshot_seconds += absl::ToDoubleSeconds(absl::Now() - slice_start);

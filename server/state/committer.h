@@ -41,13 +41,15 @@ class Committer {
 
  private:
   void Run();
-  // Empty if no write came within `patience`; unset once everything is finished.
-  std::optional<Writes> AwaitWrites(absl::Duration patience);
+  // Idle if no write came within `patience`; unset once everything is finished.
+  std::optional<Load> AwaitWrites(absl::Duration patience);
+  // When busy: the whole queue, once it has a write.
+  Writes TakeWrites();
   void SaveBeforeClosing();
 
-  // Answers each write, or queues it again.
-  void Commit(Writes writes);
-  absl::Status Transact(Writes writes, Batch& batch);
+  // When busy, answers each queued write or queues it again.
+  void Commit(Load load);
+  absl::Status Transact(Load load, Batch& batch);
   absl::StatusOr<WriteStart> BeginAndCatchUp();
   void SettleFailure(Writes accepted, const absl::Status& failure);
   void CountSnapshotStep(const absl::Status& outcome);
@@ -72,6 +74,8 @@ class Committer {
   mutable std::mutex mutex_;
   std::condition_variable wake_;
   Writes queue_;
+  // Writes that their callers are planning, and will queue.
+  std::size_t coming_ = 0;
   // Writes that the workers hold.
   std::size_t planning_ = 0;
   RegistryStats stats_;

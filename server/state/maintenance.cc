@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cstdint>
 #include <optional>
-#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "core/base/status_macros.h"
@@ -18,17 +17,17 @@ namespace {
 constexpr absl::Duration kMaintenancePatience = absl::Seconds(60);
 constexpr std::int64_t kRowsPerFlush = 256;
 
-std::string DescribeContent(const Recovered& recovered) {
-  return absl::StrCat(recovered.position.sequence, " journal entries and ",
-                      recovered.experiments.size(), " experiments");
+std::string CountEntries(std::int64_t count) {
+  return absl::StrCat(count, count == 1 ? " journal entry" : " journal entries");
 }
 
-// Ascending keys fill the pages.
-std::vector<std::int64_t> SortedOrigins(const Recovered& recovered) {
-  std::vector<std::int64_t> origins;
-  for (const auto& [origin, state] : recovered.experiments) origins.push_back(origin);
-  std::sort(origins.begin(), origins.end());
-  return origins;
+std::string CountExperiments(std::size_t count) {
+  return absl::StrCat(count, count == 1 ? " experiment" : " experiments");
+}
+
+std::string DescribeContent(const Recovered& recovered) {
+  return absl::StrCat(CountEntries(recovered.position.sequence), " and ",
+                      CountExperiments(recovered.experiments.size()));
 }
 
 // Replaying as it goes proves that a server can start on the result, and yields the snapshots.
@@ -50,8 +49,8 @@ absl::StatusOr<Recovered> Import(Store& store, const RowSource& source) {
     return flush_at_times();
   };
   RAMPART_RETURN_IF_ERROR(source(take));
-  for (const std::int64_t origin : SortedOrigins(recovered)) {
-    store.PutSnapshot(EncodeSnapshot(*recovered.experiments[origin]));
+  for (const auto& [origin, state] : recovered.experiments) {
+    store.PutSnapshot(EncodeSnapshot(*state));
     RAMPART_RETURN_IF_ERROR(flush_at_times());
   }
   store.PutCheckpoint({recovered.position.sequence, recovered.digest});
@@ -60,13 +59,12 @@ absl::StatusOr<Recovered> Import(Store& store, const RowSource& source) {
 }
 
 absl::Status CompareStates(const Recovered& replayed, const Recovered& loaded) {
-  for (const std::int64_t origin : SortedOrigins(replayed)) {
-    const ExperimentState& expected = *replayed.experiments.at(origin);
+  for (const auto& [origin, expected] : replayed.experiments) {
     const auto found = loaded.experiments.find(origin);
     if (found == loaded.experiments.end() ||
-        EncodeSnapshot(*found->second).record != EncodeSnapshot(expected).record) {
+        EncodeSnapshot(*found->second).record != EncodeSnapshot(*expected).record) {
       return absl::DataLossError(absl::StrCat(
-          "the journal is sound, but the snapshot of experiment ", Quote(expected.id),
+          "the journal is sound, but the snapshot of experiment ", Quote(expected->id),
           " differs from its replay: back up and restore the store to make new snapshots"));
     }
   }
@@ -100,7 +98,7 @@ absl::StatusOr<std::string> BackUpStore(const StoreLocation& location, const std
                              return store.ScanJournal(
                                  0, std::max(last, checkpoint ? checkpoint->sequence : 0), visit);
                            }));
-  return absl::StrCat("Backed up ", rows, " journal entries to ",
+  return absl::StrCat("Backed up ", CountEntries(rows), " to ",
                       path == "-" ? "standard output" : path, ".");
 }
 

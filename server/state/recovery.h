@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
+#include "absl/container/btree_map.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "server/state/records.h"
@@ -15,7 +15,7 @@ namespace rampart::server {
 // The experiments as of one place in the journal. States are not summarized.
 struct Recovered {
   // By origin.
-  absl::flat_hash_map<std::int64_t, DraftState> experiments;
+  absl::btree_map<std::int64_t, DraftState> experiments;
   JournalPosition position;
   // As in Checkpoint.
   std::uint64_t digest = 0;

@@ -26,8 +26,9 @@ class StoredRegistry final : public Registry {
     RAMPART_ASSIGN_OR_RETURN(Store writer, Store::Open(options.location, StoreAccess::kOwn));
     RAMPART_RETURN_IF_ERROR(mirror_.Load(writer));
     RAMPART_RETURN_IF_ERROR(writer.Adopt());
-    LogStoreInfo(absl::StrCat("loaded ", mirror_.table().size(), " experiments at journal entry ",
-                              mirror_.progress().position.sequence, " in ",
+    const std::size_t count = mirror_.table().size();
+    LogStoreInfo(absl::StrCat("loaded ", count, count == 1 ? " experiment" : " experiments",
+                              " at journal entry ", mirror_.progress().position.sequence, " in ",
                               absl::ToInt64Milliseconds(absl::Now() - start), " ms"));
 
     committer_.emplace(std::move(writer), mirror_, reachable_, options);

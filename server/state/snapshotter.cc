@@ -11,23 +11,26 @@ namespace {
 
 constexpr absl::Duration kPauseAfterFailure = absl::Seconds(1);
 
-// With many experiments, a round waits for entries worth a quarter of them: a replay of that many
-// adds little to loading the snapshots, and more changes share each page that is written.
-constexpr std::size_t kExperimentsPerUnsavedEntry = 4;
+// How many entries for each experiment a round waits for. A snapshot costs several times as much as
+// the replay of an entry, so a server without a pause lets more of them gather. Either way the
+// replay at start-up is bounded by the number of experiments, not by their history.
+constexpr double kEntriesEachWhenIdle = 0.25;
+constexpr double kEntriesEachWhenBusy = 2;
 
 }  // namespace
 
-bool Snapshotter::IsDue(const Mirror::Progress& progress) const {
-  const auto scaled =
-      static_cast<std::int64_t>(mirror_.table().size() / kExperimentsPerUnsavedEntry);
+bool Snapshotter::IsDue(const Mirror::Progress& progress, Load load) const {
+  const auto scaled = static_cast<std::int64_t>(
+      static_cast<double>(mirror_.table().size()) *
+      (load == Load::kIdle ? kEntriesEachWhenIdle : kEntriesEachWhenBusy));
   const std::int64_t enough = hurried_ ? 1 : std::max<std::int64_t>({1, snapshot_every_, scaled});
   return (NeedsRepair(progress) || progress.position.sequence - checkpoint_.sequence >= enough) &&
          absl::Now() >= paused_until_;
 }
 
-bool Snapshotter::HasWork() const { return round_ || IsDue(mirror_.progress()); }
+bool Snapshotter::HasWork() const { return round_ || IsDue(mirror_.progress(), Load::kIdle); }
 
-bool Snapshotter::WriteSlice(Store& store, const std::optional<Checkpoint>& stored,
+bool Snapshotter::WriteSlice(Store& store, const std::optional<Checkpoint>& stored, Load load,
                              std::size_t limit) {
   const Mirror::Progress progress = mirror_.progress();
   if (round_ && round_->loads != progress.loads) round_.reset();
@@ -38,7 +41,7 @@ bool Snapshotter::WriteSlice(Store& store, const std::optional<Checkpoint>& stor
     if (!NeedsRepair(progress)) round_.reset();
   }
   if (!round_) {
-    if (!IsDue(progress)) return false;
+    if (!IsDue(progress, load)) return false;
     round_ = {.target = {progress.position.sequence, progress.digest},
               .saved_up_to = std::numeric_limits<std::int64_t>::min(),
               .loads = progress.loads};

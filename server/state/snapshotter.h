@@ -13,6 +13,9 @@
 
 namespace rampart::server {
 
+// Whether writes are waiting for the transaction at hand.
+enum class Load { kIdle, kBusy };
+
 // A round saves every experiment that changed since the checkpoint, in slices that ride along with
 // the write transactions, and ends by moving the checkpoint to where the round began. For the
 // commit thread only.
@@ -28,7 +31,8 @@ class Snapshotter {
 
   // Adds up to `limit` experiments to a write transaction in which the mirror has caught up, and
   // says whether any were due. `stored` is the checkpoint that the transaction found.
-  bool WriteSlice(Store& store, const std::optional<Checkpoint>& stored, std::size_t limit);
+  bool WriteSlice(Store& store, const std::optional<Checkpoint>& stored, Load load,
+                  std::size_t limit);
 
   enum class Step { kNone, kRoundFinished, kRoundFailed };
   // Must follow each transaction that was tried, whether or not it got as far as WriteSlice.
@@ -45,7 +49,7 @@ class Snapshotter {
   bool NeedsRepair(const Mirror::Progress& progress) const {
     return progress.rebuilt && progress.loads != repaired_load_;
   }
-  bool IsDue(const Mirror::Progress& progress) const;
+  bool IsDue(const Mirror::Progress& progress, Load load) const;
 
   Mirror& mirror_;
   const std::int64_t snapshot_every_;
