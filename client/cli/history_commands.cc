@@ -56,7 +56,7 @@ std::string DescribeChange(const v1::WatchExperimentsResponse& event) {
   return absl::StrCat(FormatUtc(ToTime(status.update_time())), "  ", event.experiment_id(),
                       "  stage ", status.recorded_stages() + 1, ": ",
                       Headline(status.verdict(), status.treatment_fraction()), ", ",
-                      FormatPercent(status.remaining_fraction()), " of the budget left");
+                      FormatPercent(status.remaining_budget_fraction()), " of the budget left");
 }
 
 class WatchCommand : public ServerCommand {

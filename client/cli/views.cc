@@ -116,7 +116,7 @@ void PrintSettings(const v1::Experiment& experiment) {
   add("Stages",
       absl::StrCat(status.recorded_stages(), " recorded of ", experiment.planned_stages(),
                    " planned, ", FormatCount(experiment.stage_population()), " units each"));
-  add("Budget left", FormatPercent(status.remaining_fraction()));
+  add("Budget left", FormatPercent(status.remaining_budget_fraction()));
   add("Risk", absl::StrCat(FormatPercent(experiment.risk_tolerance()), ", ",
                            ShortName(experiment.tolerance_schedule()), " schedule"));
   add("Stage risks", FormatList(experiment.stage_tolerances(), FormatPercent));
@@ -145,7 +145,7 @@ void PrintExperiments(const v1::ListExperimentsResponse& reply) {
     table.AddRow({experiment.experiment_id(), ShortName(status.verdict()),
                   FormatPercent(status.treatment_fraction()),
                   absl::StrCat(status.recorded_stages(), "/", experiment.planned_stages()),
-                  FormatPercent(status.remaining_fraction()),
+                  FormatPercent(status.remaining_budget_fraction()),
                   FormatUtc(ToTime(status.update_time()))});
   }
   table.Print();
@@ -207,7 +207,7 @@ void PrintHistory(const v1::ListHistoryResponse& reply) {
   Table table({">VERSION", "TIME", "BY", "CHANGE", "DETAILS"});
   for (const v1::HistoryEvent& event : reply.events()) {
     const auto [change, details] = DescribeEvent(event);
-    table.AddRow({absl::StrCat(event.version()), FormatUtc(ToTime(event.time())),
+    table.AddRow({absl::StrCat(event.version()), FormatUtc(ToTime(event.event_time())),
                   event.actor().empty() ? "-" : event.actor(), change, details});
   }
   table.Print();

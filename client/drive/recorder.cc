@@ -53,12 +53,12 @@ absl::Status Recorder::Refresh() {
     // The next stage's number comes from `latest`, so its start must not come from a later write.
     if (event.version() > latest.status().version()) break;
     if (event.has_treatment_revised()) {
-      revised_at_ = ToTime(event.time());
+      revised_at_ = ToTime(event.event_time());
       awaits_first_unit_ = true;
     }
     if (!event.has_stage_recorded()) continue;
     const v1::StageRecord& stage = event.stage_recorded();
-    start_ = ToTime(stage.has_end_time() ? stage.end_time() : event.time());
+    start_ = ToTime(stage.has_end_time() ? stage.end_time() : event.event_time());
     earlier_advice_ = stage.advised_fraction();
     awaits_first_unit_ = !stage.has_end_time();
   }

@@ -63,6 +63,11 @@ void CopyNumbers(const std::vector<double>& numbers, google::protobuf::RepeatedF
   to->Add(numbers.begin(), numbers.end());
 }
 
+absl::StatusOr<Prior> PriorFromProto(const Field& field, const v1::Prior& message) {
+  if (!message.has_mean()) return (field / "mean").Invalid("is required, even if it is 0");
+  return Prior{message.mean(), message.variance()};
+}
+
 void PriorToProto(const Prior& prior, v1::Prior* message) {
   message->set_mean(prior.mean);
   message->set_variance(prior.variance);
@@ -79,11 +84,12 @@ absl::StatusOr<MetricConfig> MetricFromProto(const Field& field, const v1::Metri
                            ReadEnum(field / "direction", kDirections, message.direction()));
   RAMPART_ASSIGN_OR_RETURN(metric.kind, ReadEnum(field / "kind", kMetricKinds, message.kind()));
   if (message.has_control_prior()) {
-    metric.control_prior = {message.control_prior().mean(), message.control_prior().variance()};
+    RAMPART_ASSIGN_OR_RETURN(metric.control_prior,
+                             PriorFromProto(field / "control_prior", message.control_prior()));
   }
   if (message.has_treatment_prior()) {
-    metric.treatment_prior = {message.treatment_prior().mean(),
-                              message.treatment_prior().variance()};
+    RAMPART_ASSIGN_OR_RETURN(metric.treatment_prior,
+                             PriorFromProto(field / "treatment_prior", message.treatment_prior()));
   }
   if (message.has_known_variance()) {
     metric.known_variance = {message.known_variance().control(),

@@ -42,6 +42,10 @@ absl::StatusOr<std::size_t> MetricIndex(const Field& field, const RolloutConfig&
 absl::StatusOr<Moments> SummaryFromProto(const Field& field, const MetricConfig& metric,
                                          const v1::ArmSummary& arm) {
   RAMPART_RETURN_IF_ERROR(ValidateSummary(field, arm.count(), arm.mean(), arm.variance()));
+  // Read as 0, a forgotten error rate would pass for a flawless release.
+  if (arm.count() > 0 && !arm.has_mean()) {
+    return (field / "mean").Invalid("is required for an arm with units, even if it is 0");
+  }
   if (arm.has_variance()) return Moments::FromSummary(arm.count(), arm.mean(), arm.variance());
   if (metric.kind == MetricKind::kBinary) return Moments::FromRate(arm.count(), arm.mean());
   // Read as 0, a forgotten variance would pass for certainty.

@@ -102,8 +102,8 @@ Html HistoryTable(const Timeline& timeline) {
   Html rows;
   for (const v1::HistoryEvent& event : std::views::reverse(timeline.events)) {
     rows += Markup("<tr><td class='muted'>{}</td><td>{}</td>{}{}</tr>",
-                   Timestamp(absl::FromUnixSeconds(event.time().seconds())), DescribeEvent(event),
-                   OutcomeCells(event),
+                   Timestamp(absl::FromUnixSeconds(event.event_time().seconds())),
+                   DescribeEvent(event), OutcomeCells(event),
                    named ? Markup("<td data-label='By'>{}</td>", event.actor()) : Html());
   }
   return Markup(

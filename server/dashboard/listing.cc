@@ -5,7 +5,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_split.h"
-#include "server/base/experiment_cursor.h"
+#include "server/state/experiment_cursor.h"
 
 namespace rampart::server::dashboard {
 namespace {

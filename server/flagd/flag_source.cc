@@ -10,9 +10,9 @@
 #include "absl/strings/str_cat.h"
 #include "core/base/text.h"
 #include "core/config/validation.h"
-#include "server/base/experiment_cursor.h"
 #include "server/base/logging.h"
-#include "server/base/offload.h"
+#include "server/state/experiment_cursor.h"
+#include "server/state/offload.h"
 
 namespace rampart::server {
 namespace {

@@ -4,8 +4,8 @@
 #include <tuple>
 #include <utility>
 
-#include "server/base/experiment_cursor.h"
 #include "server/base/status_text.h"
+#include "server/state/experiment_cursor.h"
 
 namespace rampart::server {
 namespace {

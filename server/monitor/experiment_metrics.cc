@@ -9,7 +9,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/strip.h"
 #include "proto/mapping/advice.h"
-#include "server/base/experiment_cursor.h"
+#include "server/state/experiment_cursor.h"
 
 namespace rampart::server {
 namespace {

@@ -4,11 +4,11 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
-#include "server/base/offload.h"
 #include "server/base/status_text.h"
 #include "server/http/replies.h"
 #include "server/monitor/experiment_metrics.h"
 #include "server/monitor/exposition.h"
+#include "server/state/offload.h"
 
 namespace rampart::server {
 namespace {

@@ -6,7 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "server/base/logging.h"
-#include "server/base/offload.h"
+#include "server/state/offload.h"
 
 namespace rampart::server {
 namespace {

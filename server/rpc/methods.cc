@@ -4,10 +4,10 @@
 
 #include "flagd/sync/v1/sync.pb.h"
 #include "proto/mapping/draws.h"
-#include "server/base/offload.h"
 #include "server/rpc/flag_sync.h"
 #include "server/rpc/reads.h"
 #include "server/rpc/watch.h"
+#include "server/state/offload.h"
 
 namespace rampart::server {
 namespace {

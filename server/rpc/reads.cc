@@ -11,8 +11,8 @@
 #include "core/base/status_macros.h"
 #include "core/config/validation.h"
 #include "proto/mapping/advice.h"
-#include "server/base/experiment_cursor.h"
 #include "server/base/limits.h"
+#include "server/state/experiment_cursor.h"
 
 namespace rampart::server {
 namespace {

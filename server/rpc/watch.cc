@@ -105,7 +105,7 @@ class WatchFeed final : public Feed {
     if (!found.ok()) return response.set_deleted(true);
     const ExperimentState& state = **found;
     *response.mutable_experiment() = ExperimentToProto(state);
-    BudgetToProto(state.rollout.config(), state.budget, *response.mutable_budget());
+    BudgetToProto(state.rollout.config(), state.budget, *response.mutable_estimate());
   }
 
   Registry& registry_;

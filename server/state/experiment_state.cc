@@ -31,7 +31,7 @@ v1::Experiment ExperimentToProto(const ExperimentState& state) {
   status.set_verdict(VerdictToProto(state.advice.verdict));
   status.set_treatment_fraction(state.advice.treatment_fraction);
   status.set_explanation(state.rollout.Recommend().value().explanation);
-  status.set_remaining_fraction(state.budget.RemainingFraction());
+  status.set_remaining_budget_fraction(state.budget.RemainingFraction());
   return experiment;
 }
 

@@ -148,7 +148,7 @@ absl::StatusOr<DraftState> ReplayRow(const ExperimentState* before, const Journa
                         ? ApprovalFromProto(entry.event().gate_approved())
                         : before->allowed;
   }
-  Advance(state, TimeOf(entry.event().time()));
+  Advance(state, TimeOf(entry.event().event_time()));
   state.origin = row.origin;
   state.sequence = row.sequence;
   return after;

@@ -77,7 +77,7 @@ absl::StatusOr<Change> Write::MakePlan(const ShouldStop& should_stop) {
   v1::HistoryEvent& event = *entry.mutable_event();
   event.set_version(change.row.version);
   event.set_actor(caller_.actor);
-  SetTimestamp(time, *event.mutable_time());
+  SetTimestamp(time, *event.mutable_event_time());
   if (event.has_stage_recorded()) {
     event.mutable_stage_recorded()->set_actor(caller_.actor);
     SetTimestamp(time, *event.mutable_stage_recorded()->mutable_record_time());

@@ -155,7 +155,7 @@ def test_an_empty_result_holds_spends_nothing_and_ends_at_zero(rig):
     assert drive.wait() == 14
     assert "no data" in drive.output
     assert rig.weights == [0]
-    assert (rig.status.recorded_stages, rig.status.remaining_fraction) == (0, 1)
+    assert (rig.status.recorded_stages, rig.status.remaining_budget_fraction) == (0, 1)
 
 
 def test_killed_again_and_again_it_counts_every_request_once(rig):
@@ -185,12 +185,12 @@ def test_a_harmful_release_is_rolled_back_announced_and_not_refilled_by_a_rerun(
     assert rig.drive(experiment=settings, webhook={"url": f"http://{hook}/"}).wait() == 11
     announced = json.loads(posts[-1])
     assert (announced["event"], announced["treatment_fraction"]) == ("roll-back", 0)
-    left, weights = rig.status.remaining_fraction, rig.weights
+    left, weights = rig.status.remaining_budget_fraction, rig.weights
     assert left < 1 and weights[0] > 0 == weights[-1]
 
     assert rig.drive(experiment=settings).wait() == 11
     assert rig.weights == [*weights, 0]
-    assert rig.status.remaining_fraction < 1
+    assert rig.status.remaining_budget_fraction < 1
 
 
 def test_a_reason_cannot_mention_people_and_a_failing_webhook_changes_nothing(rig):

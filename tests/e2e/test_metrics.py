@@ -43,7 +43,7 @@ def test_an_experiments_series_follow_it_and_go_with_it(server):
     status = server.call("GetExperiment", {"experiment_id": "checkout"}).experiment.status
     metrics = scrape(server)
     for name, value in [("treatment_ratio", status.treatment_fraction), ("recorded_stages", 1),
-                        ("budget_remaining_ratio", status.remaining_fraction)]:
+                        ("budget_remaining_ratio", status.remaining_budget_fraction)]:
         series = f'rampart_experiment_{name}{{experiment="checkout"}}'
         assert metrics[series] == pytest.approx(value)
 

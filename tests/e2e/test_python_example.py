@@ -24,7 +24,7 @@ def test_a_harmless_release_is_promoted(server):
 def test_a_harmful_release_is_rolled_back_within_its_budget(server):
     assert roll_out(server, "--error-rate", "0.1").returncode == 1
     assert status(server).verdict == advice_pb2.VERDICT_ROLL_BACK
-    assert 0 < status(server).remaining_fraction < 1
+    assert 0 < status(server).remaining_budget_fraction < 1
 
 
 def test_a_refusal_is_reported_without_a_traceback(server):

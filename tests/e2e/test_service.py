@@ -88,6 +88,9 @@ BAD_INPUT = [
     (create("x" * 129), INVALID, ["experiment_id", "128"]),
     (create("../etc"), INVALID, ["experiment_id"]),
     (create("steady"), "ALREADY_EXISTS", ["steady"]),
+    (create(metric={"control_prior": {"variance": 1}}), INVALID, ["control_prior.mean"]),
+    (record(metrics=[{**OBSERVED, "treatment": {"count": 9, "variance": 1}}]), INVALID,
+     ["treatment.mean", "required"]),
     (record(treatment={"mean": "NaN"}), INVALID, ["treatment.mean"]),
     (record(treatment={"mean": 1e308}), INVALID, ["treatment.mean"]),
     (record(treatment={"variance": "Infinity"}), INVALID, ["treatment.variance"]),
@@ -143,9 +146,16 @@ def test_a_message_past_the_size_limit_is_refused(shared_server):
     assert code == "RESOURCE_EXHAUSTED" and str(4 << 20) in message
 
 
-def test_oversized_metadata_and_compressed_messages_are_refused(shared_server):
+def test_oversized_metadata_is_refused(shared_server):
+    # A channel of its own, since the server may hang up after it.
+    with grpc.insecure_channel(shared_server.address,
+                               [("grpc.use_local_subchannel_pool", 1)]) as channel:
+        raw = channel.unary_unary("/rampart.v1.RampService/GetExperiment")
+        assert refusal(raw, b"", metadata=[("x-long", "a" * 17000)])[0] == "RESOURCE_EXHAUSTED"
+
+
+def test_a_compressed_message_is_refused(shared_server):
     raw = shared_server.channel.unary_unary("/rampart.v1.RampService/GetExperiment")
-    assert refusal(raw, b"", metadata=[("x-long", "a" * 17000)])[0] == "RESOURCE_EXHAUSTED"
     request = b"\x0a\x7f" + b"a" * 127
     assert refusal(raw, request, compression=grpc.Compression.Gzip)[0] == "UNIMPLEMENTED"
 

@@ -21,7 +21,7 @@ def test_a_watch_sends_the_present_state_and_then_each_change(server):
     server.call("RecordStage", stage_report("b", 1))
     changed = next(watch)
     assert seen(changed) == ("b", 2)
-    assert changed.budget == server.call("EstimateRemainingBudget", {"experiment_id": "b"})
+    assert changed.estimate == server.call("EstimateRemainingBudget", {"experiment_id": "b"})
     server.call("DeleteExperiment", {"experiment_id": "a"})
     assert seen(next(watch)) == ("a", "deleted")
 

@@ -1,4 +1,4 @@
-#include "server/base/experiment_cursor.h"
+#include "server/state/experiment_cursor.h"
 
 #include <utility>
 

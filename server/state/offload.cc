@@ -1,4 +1,4 @@
-#include "server/base/offload.h"
+#include "server/state/offload.h"
 
 #include <utility>
 
