@@ -92,10 +92,16 @@ class Subcommand {
   std::vector<CLI::Option*> options_;
 };
 
+std::vector<std::string> StrayWords(const CLI::App& parser, bool with_commands = false) {
+  std::vector<std::string> words = parser.remaining(with_commands);
+  std::erase(words, "--");
+  return words;
+}
+
 // The parser's own message lists every word that it could not place, backwards.
 std::string DescribeStrayWord(const CLI::App& program, const CLI::App* chosen) {
-  const bool is_early = chosen == nullptr || !program.remaining().empty();
-  const std::string word = (is_early ? program : *chosen).remaining().front();
+  const bool is_early = chosen == nullptr || !StrayWords(program).empty();
+  const std::string word = StrayWords(is_early ? program : *chosen).front();
   const bool is_flag = word.starts_with('-');
   if (is_early && is_flag) return Quote(word) + " must come after the command";
   if (!is_early && !is_flag) return Quote(word) + " is one argument too many";
@@ -118,7 +124,7 @@ std::string DescribeStrayWord(const CLI::App& program, const CLI::App* chosen) {
 ExitCode ReportUsageError(const CLI::App& program, const CLI::ParseError& error) {
   const std::vector<CLI::App*> parsed = program.get_subcommands();
   const CLI::App* chosen = parsed.empty() ? nullptr : parsed.front();
-  const bool has_stray_word = !program.remaining(/*recurse=*/true).empty();
+  const bool has_stray_word = !StrayWords(program, /*with_commands=*/true).empty();
   PrintError(absl::StrCat(has_stray_word ? DescribeStrayWord(program, chosen) : error.what(),
                           "; see `rampart ", chosen == nullptr ? "" : chosen->get_name() + " ",
                           "--help`"));
