@@ -74,15 +74,12 @@ absl::Status AddOutcome(const Node& outcome, const v1::Experiment& experiment,
                                                             : *observation.mutable_treatment());
 }
 
-// The API reads a missing number as 0, and a forgotten mean would pass for an arm without errors.
-absl::Status RequireWholeSummaries(const Node& node) {
-  const Node* count = node.Find("count");
-  const bool has_mean = node.Find("mean") != nullptr;
-  if (count == nullptr && has_mean) return node.Error("count is missing");
-  if (count != nullptr && !has_mean && ParseNumber(count->text).value_or(0) > 0) {
-    return node.Error("mean is missing; write it even if it is 0");
+// The API reads a missing count as 0, and the arm's units would go uncharged.
+absl::Status RequireCounts(const Node& node) {
+  if (node.Find("mean") != nullptr && node.Find("count") == nullptr) {
+    return node.Error("count is missing");
   }
-  for (const Node& child : node.children) RAMPART_RETURN_IF_ERROR(RequireWholeSummaries(child));
+  for (const Node& child : node.children) RAMPART_RETURN_IF_ERROR(RequireCounts(child));
   return absl::OkStatus();
 }
 
@@ -117,7 +114,7 @@ absl::StatusOr<Reports> ReadReports(const std::string& path) {
   Reports reports;
   for (const Node& stage : stages != nullptr ? stages->children : std::vector{document}) {
     RAMPART_RETURN_IF_ERROR(ReadMessage(stage, reports.emplace_back()));
-    RAMPART_RETURN_IF_ERROR(RequireWholeSummaries(stage));
+    RAMPART_RETURN_IF_ERROR(RequireCounts(stage));
   }
   return reports;
 }

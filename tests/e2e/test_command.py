@@ -211,14 +211,14 @@ def test_a_file_of_stages_is_recorded_whole_or_not_at_all(rampart, shared_server
     assert [stage["stage"] for stage in reply["stages"]] == [1, 2]
 
 
-@pytest.mark.parametrize("key", ["count", "mean"])
+@pytest.mark.parametrize("key, message", [("count", "treatment: count is missing"),
+                                          ("mean", "treatment.mean: is required")])
 def test_a_number_that_a_report_leaves_out_does_not_pass_for_zero(rampart, shared_server, name,
-                                                                  key):
+                                                                  key, message):
     shared_server.create(name)
     report = stage_report(name, 1)
     del report["metrics"][0]["treatment"][key]
-    assert f"treatment: {key} is missing" in rampart("record", name, "-f", "-", code=2,
-                                                     stdin=json.dumps(report))
+    assert message in rampart("record", name, "-f", "-", code=2, stdin=json.dumps(report))
 
 
 @pytest.mark.parametrize("flags, message", [
