@@ -22,4 +22,4 @@ spec:
                 secretKeyRef: {name: rampart-postgres, key: url}
             - {name: RAMPART_DATA_DIR, value: ""}
             # Keeps serving until the Service has stopped sending new connections.
-            - {name: RAMPART_DRAIN_DELAY, value: "5"}
+            - {name: RAMPART_DRAIN_DELAY, value: 5s}
