@@ -31,7 +31,8 @@ def writes(folder):
     with Server(folder / "rampart") as server, etcd(folder / "etcd") as address:
         ours, theirs = populate(server, 10_000, 1), Target(address, 10_000)
         theirs.load("etcd-put", 10_000)
-        for in_flight, calls in ((1, 3000), (64, 30_000)):
+        # Turns long enough for rounds of snapshots to fall within them.
+        for in_flight, calls in ((1, 3000), (64, 50_000)):
             record, put = alternate(lambda: ours.load("record", calls, in_flight),
                                     lambda: theirs.load("etcd-put", calls, in_flight))
             report(f"{in_flight} in flight", record["rate"], put["rate"], "/s", at_least=1.25)

@@ -18,7 +18,8 @@ ROUNDS = 7
 class Target:
     """A gRPC port on loopback. It counts its writes, so that each carries on from the last."""
 
-    def __init__(self, address, experiments):
+    def __init__(self, address, experiments, server=None):
+        self.server = server
         self.port = address.rsplit(":", 1)[1]
         self.experiments = experiments
         self.sent = collections.Counter()
@@ -29,11 +30,13 @@ class Target:
                      in_flight, self.sent[workload], calls, timeout=1200)
         assert result.returncode == 0, result.stderr
         self.sent[workload] += calls
+        if self.server:
+            settle(self.server)
         return json.loads(result.stdout)
 
 
 def populate(server, experiments, stages):
-    target = Target(server.address, experiments)
+    target = Target(server.address, experiments, server)
     target.load("create", experiments)
     if stages:
         target.load("record", experiments * stages)
@@ -56,6 +59,20 @@ def timed(function):
 def resident_bytes(server):
     status = pathlib.Path(f"/proc/{server.process.pid}/status").read_text()
     return 1024 * int(re.search(r"VmRSS:\s*(\d+)", status)[1])
+
+
+def settle(server):
+    """Waits until the server has finished what it put off, which would slow the next turn."""
+    def ticks():
+        fields = pathlib.Path(f"/proc/{server.process.pid}/stat").read_text().rsplit(")")[-1]
+        return sum(map(int, fields.split()[11:13]))
+
+    def is_quiet():
+        before = ticks()
+        time.sleep(0.2)
+        return ticks() - before <= 1
+
+    wait_until(is_quiet, "the server to go quiet", timeout=300)
 
 
 def report(what, figure, baseline, unit, *, at_least=None, at_most=None):
