@@ -96,6 +96,8 @@ class SqliteConnection final : public SqlConnection {
 
   void Begin(TransactionKind kind) override {
     if (kind == TransactionKind::kRead) return Send("BEGIN");
+    // Here and not in the commit, whose callers would wait for it.
+    if (log_pages_ >= kLogPages) FoldLog();
     failure_.Update(failed_sync_);
     Send("BEGIN IMMEDIATE");
   }
@@ -124,12 +126,15 @@ class SqliteConnection final : public SqlConnection {
  private:
   // In place of SQLite's own hook, which would hide a failed sync.
   static int OnCommit(void* connection, sqlite3* /*database*/, const char* /*name*/, int pages) {
-    if (pages >= kLogPages) static_cast<SqliteConnection*>(connection)->FoldLog();
+    static_cast<SqliteConnection*>(connection)->log_pages_ = pages;
     return SQLITE_OK;
   }
 
-  // Any other failure leaves the log whole, and the next commit tries again.
-  void FoldLog() { NoteFailedSync(sqlite3_wal_checkpoint(database_, nullptr)); }
+  // Any other failure leaves the log whole, to be folded after the next commit.
+  void FoldLog() {
+    log_pages_ = 0;
+    NoteFailedSync(sqlite3_wal_checkpoint(database_, nullptr));
+  }
 
   void KeepLogOnClose(bool keep) {
     sqlite3_db_config(database_, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, keep ? 1 : 0, nullptr);
@@ -188,6 +193,8 @@ class SqliteConnection final : public SqlConnection {
   const FileHandle folder_lock_;
   sqlite3* database_ = nullptr;
   absl::flat_hash_map<std::string, sqlite3_stmt*> statements_;
+  // As of the last commit.
+  int log_pages_ = 0;
   absl::Status failure_;
   absl::Status failed_sync_;
 };
