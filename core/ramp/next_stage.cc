@@ -31,10 +31,13 @@ NextStage::NextStage(const RolloutState& state, std::int64_t population)
       config_(*state.config),
       population_(population),
       cap_(UnitCap(config_.max_fraction, population)),
-      allowance_(state.ledger.Allowance(config_, number())) {
+      allowance_(state.ledger.Allowance(config_, number())) {}
+
+const NextStage::Constraints& NextStage::constraints() const {
+  if (!constraints_.empty()) return constraints_;
   for (std::size_t i = 0; i < config_.GuardrailCount(); ++i) {
     constraints_.push_back(
-        {state.model->ForecastNextStage(config_, i), config_.GuardrailAt(i).Ration(number())});
+        {state_.model->ForecastNextStage(config_, i), config_.GuardrailAt(i).Ration(number())});
     const double ratio = UnitRatio(config_, i);
     for (ForecastComponent& component : constraints_.back().forecast.components) {
       component.mean1 *= ratio;
@@ -42,6 +45,7 @@ NextStage::NextStage(const RolloutState& state, std::int64_t population)
       component.variance2 *= ratio * ratio;
     }
   }
+  return constraints_;
 }
 
 double NextStage::UnitsAt(double fraction) const {
@@ -51,18 +55,28 @@ double NextStage::UnitsAt(double fraction) const {
 }
 
 double NextStage::RiskAt(double fraction) const {
-  return fraction > 0 ? JointRisk(constraints_, UnitsAt(fraction)) : 0;
+  return fraction > 0 ? JointRisk(constraints(), UnitsAt(fraction)) : 0;
 }
 
 bool NextStage::IsSafe(double fraction) const {
   return fraction == 0 || (allowance_ > 0 && RiskAt(fraction) <= allowance_);
 }
 
-std::int64_t NextStage::SafeSize() const {
-  const std::int64_t largest = state_.largest_safe_size.Get([this] {
-    return LargestSafeSize(constraints_, allowance_, UnitCap(config_.max_fraction, kMaxPopulation));
+void NextStage::FindSafeSize(Advice& advice) const {
+  const auto risk = [&] {
+    const auto units = static_cast<double>(advice.safe_units);
+    return units > 0 ? JointRisk(constraints(), units) : 0;
+  };
+  advice.safe_units = state_.largest_safe_size.Get([this] {
+    return LargestSafeSize(constraints(), allowance_,
+                           UnitCap(config_.max_fraction, kMaxPopulation));
   });
-  return largest <= cap_ ? largest : LargestSafeSize(constraints_, allowance_, cap_);
+  if (advice.safe_units <= cap_) {
+    advice.stage_risk = state_.risk_at_largest.Get(risk);
+  } else {
+    advice.safe_units = LargestSafeSize(constraints(), allowance_, cap_);
+    advice.stage_risk = risk();
+  }
 }
 
 // A size below a safe one need not be safe, so each rounding is checked again.
@@ -71,18 +85,15 @@ double NextStage::LargestSafeShare(double ceiling) const {
     const double share = RoundDownToStep(config_, ceiling);
     if (IsSafe(share)) return share;
     const auto below = static_cast<std::int64_t>(std::ceil(UnitsAt(share))) - 1;
-    ceiling = static_cast<double>(LargestSafeSize(constraints_, allowance_, below)) /
+    ceiling = static_cast<double>(LargestSafeSize(constraints(), allowance_, below)) /
               static_cast<double>(population_);
   }
 }
 
 Advice NextStage::Advise() const {
-  Advice advice{.stage = number(),
-                .population = population_,
-                .safe_units = SafeSize(),
-                .stage_allowance = allowance_};
+  Advice advice{.stage = number(), .population = population_, .stage_allowance = allowance_};
+  FindSafeSize(advice);
   double share = static_cast<double>(advice.safe_units) / static_cast<double>(population_);
-  advice.stage_risk = RiskAt(share);
   if (share > 0 && HasSteps(config_)) {
     // Half of 501 units is 250, yet the step of 50% must stay within reach.
     share = LargestSafeShare(advice.safe_units == cap_ ? config_.max_fraction : share);
@@ -107,20 +118,20 @@ Advice NextStage::Advise() const {
 }
 
 std::size_t NextStage::RiskiestGuardrail(double units) const {
-  if (constraints_.size() == 1) return 0;
+  if (config_.GuardrailCount() == 1) return 0;
   const auto risk = [units](const Constraint& constraint) { return constraint.Risk(units); };
-  return std::ranges::max_element(constraints_, {}, risk) - constraints_.begin();
+  return std::ranges::max_element(constraints(), {}, risk) - constraints().begin();
 }
 
 std::optional<int> NextStage::NextRationWithRoom() const {
   std::size_t rationed_stages = 0;
-  for (std::size_t i = 0; i < constraints_.size(); ++i) {
+  for (std::size_t i = 0; i < constraints().size(); ++i) {
     rationed_stages = std::max(rationed_stages, config_.GuardrailAt(i).stage_budgets.size());
   }
   // Bounds the work on a long list of rations; the whole budgets are always tried.
   constexpr int kMostTries = 16;
   const int unrationed = static_cast<int>(rationed_stages) + 1;
-  Constraints later = constraints_;
+  Constraints later = constraints();
   int tries = 0;
   for (int stage = number() + 1; stage <= unrationed; ++stage) {
     if (tries == kMostTries) stage = unrationed;
@@ -139,10 +150,10 @@ std::optional<int> NextStage::NextRationWithRoom() const {
 
 RiskCharge NextStage::Price(const StageData& observed) const {
   double risk = 0;
-  for (std::size_t i = 0; i < constraints_.size(); ++i) {
+  for (std::size_t i = 0; i < constraints().size(); ++i) {
     const double treated = TreatedUnits(config_, observed, i);
     if (treated == 0) continue;
-    const Constraint whole{constraints_[i].forecast, config_.GuardrailAt(i).budget};
+    const Constraint whole{constraints()[i].forecast, config_.GuardrailAt(i).budget};
     risk += whole.Risk(treated / UnitRatio(config_, i));
   }
   return Ledger::Price(risk < 1 ? risk : 1, allowance_);

@@ -12,7 +12,7 @@
 
 namespace rampart {
 
-// Borrows the state. Sizes are in the experiment's own units.
+// Borrows the state. Sizes are in the experiment's own units. Not thread-safe.
 class NextStage {
  public:
   // `population` is in range and not 0.
@@ -30,7 +30,7 @@ class NextStage {
   bool IsSafe(double fraction) const;
 
   // The chance that a ration has been passed already.
-  double RiskSoFar() const { return JointRisk(constraints_, 0); }
+  double RiskSoFar() const { return JointRisk(constraints(), 0); }
 
   // The guardrail most at risk if this many units are treated.
   std::size_t RiskiestGuardrail(double units) const;
@@ -44,8 +44,10 @@ class NextStage {
  private:
   using Constraints = absl::InlinedVector<Constraint, 1>;
 
-  // The largest safe size up to the cap.
-  std::int64_t SafeSize() const;
+  // Asks the model on first use.
+  const Constraints& constraints() const;
+  // Sets the largest safe size up to the cap, and its risk.
+  void FindSafeSize(Advice& advice) const;
   // The largest safe share on an allowed step, up to `ceiling`.
   double LargestSafeShare(double ceiling) const;
   double UnitsAt(double fraction) const;
@@ -55,7 +57,7 @@ class NextStage {
   std::int64_t population_;
   std::int64_t cap_;
   double allowance_;
-  Constraints constraints_;
+  mutable Constraints constraints_;
 };
 
 }  // namespace rampart

@@ -36,25 +36,26 @@ struct LastStage {
   }
 };
 
-// A size that is worked out on first use. A copy starts without it, since a state is copied only
-// to be changed. Readers that race work out the same value.
-class CachedSize {
+// A number, never negative, that is worked out on first use. A copy starts without it, since a
+// state is copied only to be changed. Readers that race work out the same value.
+template <typename Number>
+class Cached {
  public:
-  CachedSize() = default;
-  CachedSize(const CachedSize& /*other*/) noexcept {}
-  CachedSize& operator=(const CachedSize&) = delete;
+  Cached() = default;
+  Cached(const Cached& /*other*/) noexcept {}
+  Cached& operator=(const Cached&) = delete;
 
-  std::int64_t Get(const auto& work_out) const {
-    std::int64_t size = size_.load(std::memory_order_relaxed);
-    if (size < 0) {
-      size = work_out();
-      size_.store(size, std::memory_order_relaxed);
+  Number Get(const auto& work_out) const {
+    Number number = number_.load(std::memory_order_relaxed);
+    if (number < 0) {
+      number = work_out();
+      number_.store(number, std::memory_order_relaxed);
     }
-    return size;
+    return number;
   }
 
  private:
-  mutable std::atomic<std::int64_t> size_ = -1;
+  mutable std::atomic<Number> number_ = -1;
 };
 
 struct RolloutState {
@@ -72,9 +73,10 @@ struct RolloutState {
   int harmed_guardrail = 0;
   bool stopped_by_hand = false;
   std::string stop_reason;
-  // The next stage's largest safe size at any population. It spares most advice a search, and a
-  // replay never needs it.
-  CachedSize largest_safe_size;
+  // The next stage's largest safe size at any population, and its risk. Most advice needs nothing
+  // else of the model, and a replay needs neither.
+  Cached<std::int64_t> largest_safe_size;
+  Cached<double> risk_at_largest;
 
   // All but the settings, the model, the text and what follows from them.
   void Transfer(Archive& archive) {
