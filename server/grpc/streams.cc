@@ -125,10 +125,8 @@ class Streams::Stream {
     const std::unique_ptr<google::protobuf::Message> response(method_.response->New());
     RAMPART_ASSIGN_OR_RETURN(const bool filled, feed_->Next(*response));
     if (!filled) return absl::OkStatus();
-    grpc::ByteBuffer bytes;
-    if (!EncodeResponse(*response, bytes).ok()) return absl::InternalError("cannot encode a reply");
     writing_ = true;
-    writer_.Write(bytes, written_.tag());
+    writer_.Write(EncodeResponse(*response), written_.tag());
     return absl::OkStatus();
   }
 

@@ -28,10 +28,8 @@ class Exchange final : public Event {
 
   // On any thread. The exchange may be gone by the time that this returns.
   void Reply(const absl::Status& status, const google::protobuf::Message& response) {
-    grpc::ByteBuffer bytes;
-    const grpc::Status outcome =
-        status.ok() ? EncodeResponse(response, bytes) : ToGrpcStatus(status);
-    writer_.Finish(bytes, outcome, tag());
+    if (!status.ok()) return writer_.FinishWithError(ToGrpcStatus(status), tag());
+    writer_.Finish(EncodeResponse(response), grpc::Status::OK, tag());
   }
 
  private:

@@ -1,6 +1,7 @@
 #include "server/grpc/wire.h"
 
-#include <grpcpp/impl/codegen/proto_utils.h>
+#include <grpc/slice.h>
+#include <grpcpp/support/slice.h>
 
 #include <string>
 
@@ -11,10 +12,7 @@
 namespace rampart::server {
 namespace {
 
-using MessageTraits = grpc::SerializationTraits<google::protobuf::Message>;
-
-std::string_view MetadataOf(const grpc::ServerContext& context,
-                            const grpc::string_ref& key) {
+std::string_view MetadataOf(const grpc::ServerContext& context, const grpc::string_ref& key) {
   const auto& metadata = context.client_metadata();
   const auto found = metadata.find(key);
   if (found == metadata.end()) return {};
@@ -33,10 +31,11 @@ std::string_view TokenOf(const grpc::ServerContext& context) {
 
 absl::Status DecodeRequest(const Method& method, const grpc::ServerContext& context,
                            const grpc::ByteBuffer& bytes, google::protobuf::Message& request) {
-  if (!bytes.Valid()) return MalformedRequestError(request);
-  // Parsing empties its buffer. The copy shares the slices.
-  grpc::ByteBuffer copy = bytes;
-  if (!MessageTraits::Deserialize(&copy, &request).ok()) return MalformedRequestError(request);
+  grpc::Slice flat;
+  if ((!bytes.TrySingleSlice(&flat).ok() && !bytes.DumpToSingleSlice(&flat).ok()) ||
+      !request.ParseFromArray(flat.begin(), static_cast<int>(flat.size()))) {
+    return MalformedRequestError(request);
+  }
   if (method.metadata_field != nullptr) {
     if (const std::string_view value = MetadataOf(context, method.metadata_key); !value.empty()) {
       request.GetReflection()->SetString(&request, method.metadata_field, std::string(value));
@@ -45,9 +44,11 @@ absl::Status DecodeRequest(const Method& method, const grpc::ServerContext& cont
   return absl::OkStatus();
 }
 
-grpc::Status EncodeResponse(const google::protobuf::Message& response, grpc::ByteBuffer& bytes) {
-  bool owns_buffer = false;
-  return MessageTraits::Serialize(response, &bytes, &owns_buffer);
+grpc::ByteBuffer EncodeResponse(const google::protobuf::Message& response) {
+  grpc_slice flat = grpc_slice_malloc(response.ByteSizeLong());
+  response.SerializeWithCachedSizesToArray(GRPC_SLICE_START_PTR(flat));
+  const grpc::Slice owned(flat, grpc::Slice::STEAL_REF);
+  return {&owned, 1};
 }
 
 }  // namespace rampart::server

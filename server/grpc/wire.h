@@ -20,6 +20,6 @@ std::string_view TokenOf(const grpc::ServerContext& context);
 absl::Status DecodeRequest(const Method& method, const grpc::ServerContext& context,
                            const grpc::ByteBuffer& bytes, google::protobuf::Message& request);
 
-grpc::Status EncodeResponse(const google::protobuf::Message& response, grpc::ByteBuffer& bytes);
+grpc::ByteBuffer EncodeResponse(const google::protobuf::Message& response);
 
 }  // namespace rampart::server
