@@ -31,6 +31,6 @@ target_link_libraries(rampartd PRIVATE rampart_server CLI11::CLI11)
 # A write is allocated on one thread and freed on another, which glibc's allocator is slow at.
 # Sanitizers bring their own.
 if(NOT RAMPART_SANITIZE)
-  find_package(mimalloc CONFIG REQUIRED)
-  target_link_libraries(rampartd PRIVATE mimalloc)
+  find_library(RAMPART_TCMALLOC tcmalloc_minimal REQUIRED)
+  target_link_libraries(rampartd PRIVATE ${RAMPART_TCMALLOC})
 endif()

@@ -13,13 +13,13 @@ using chart::Unit;
 
 // Reaches the next stage.
 chart::Axis StageAxis(const ExperimentState& state, double first) {
-  return {"Stage", Unit::kWhole, {first, std::max(first + 1, 1.0 * state.advice.stage)}};
+  return {"Stage", Unit::kWhole, {first, std::max(first + 1, state.budget.recorded_stages + 1.0)}};
 }
 
 Html ShareChart(const Timeline& timeline) {
   const ExperimentState& state = *timeline.state;
   chart::Series advised{"Advised", timeline.advised_share, Color::kOrange, /*dashed=*/true};
-  advised.points.push_back({1.0 * state.advice.stage, state.advice.treatment_fraction});
+  advised.points.push_back({state.budget.recorded_stages + 1.0, state.advice.treatment_fraction});
   chart::LineChart share{.title = "Share by stage",
                          .note = "The part of the traffic that gets the release.",
                          .x = StageAxis(state, 1),
@@ -56,7 +56,7 @@ Html BurnDownChart(const Timeline& timeline, std::size_t index) {
   const Guardrail guardrail = state.rollout.config().GuardrailAt(index);
   if (!guardrail.stage_budgets.empty()) {
     chart::Series floor{"Kept for later stages", {}, Color::kOrange, /*dashed=*/true};
-    for (int stage = 1; stage <= state.advice.stage; ++stage) {
+    for (int stage = 1; stage <= state.budget.recorded_stages + 1; ++stage) {
       floor.points.push_back({1.0 * stage, guardrail.budget - guardrail.Ration(stage)});
     }
     burn_down.series.push_back(std::move(floor));

@@ -10,7 +10,8 @@
 namespace rampart::server::dashboard {
 namespace {
 
-std::string Headline(const Advice& advice) {
+std::string Headline(const ExperimentState& state) {
+  const BriefAdvice& advice = state.advice;
   const std::string share = FormatPercent(advice.treatment_fraction);
   switch (advice.verdict) {
     case Verdict::kRollBack:
@@ -26,7 +27,7 @@ std::string Headline(const Advice& advice) {
     case Verdict::kContinue:
       break;
   }
-  return absl::StrCat("Serve ", share, " in stage ", advice.stage);
+  return absl::StrCat("Serve ", share, " in stage ", state.budget.recorded_stages + 1);
 }
 
 // How to get going again, for a rollout that will not by itself.
@@ -51,9 +52,8 @@ Html AdviceNotice(const ExperimentState& state) {
   const absl::StatusOr<Recommendation> next = state.rollout.Recommend();
   const Verdict verdict = state.advice.verdict;
   return Markup("<section class='notice advice {}'>{}<h2>{}</h2><p>{}</p>{}</section>",
-                chart::ColorClass(StyleOf(verdict).color), VerdictBadge(verdict),
-                Headline(state.advice), next.ok() ? next->explanation : next.status().ToString(),
-                WayForward(state));
+                chart::ColorClass(StyleOf(verdict).color), VerdictBadge(verdict), Headline(state),
+                next.ok() ? next->explanation : next.status().ToString(), WayForward(state));
 }
 
 Html ExcessRiskNotice(const ExperimentState& state) {

@@ -11,7 +11,8 @@ namespace rampart::server {
 void Summarize(ExperimentState& state) {
   state.budget = state.rollout.EstimateBudget();
   // Only a population can be refused, and none is given.
-  state.advice = state.rollout.Advise().value();
+  const Advice advice = state.rollout.Advise().value();
+  state.advice = {advice.verdict, advice.treatment_fraction};
 }
 
 v1::Experiment SettingsToProto(const ExperimentState& state) {

@@ -17,6 +17,12 @@ struct AllowedShare {
   int stages = 0;
 };
 
+// The part of the advice that lists, flags and metrics show for every experiment at once.
+struct BriefAdvice {
+  Verdict verdict = Verdict::kContinue;
+  double treatment_fraction = 0;
+};
+
 // Never changed once published: a write makes a new state, so any thread may read one.
 struct ExperimentState {
   std::string id;
@@ -24,7 +30,7 @@ struct ExperimentState {
   Rollout rollout;
   // rollout.EstimateBudget() and rollout.Advise(), worked out once for all readers.
   BudgetEstimate budget;
-  Advice advice;
+  BriefAdvice advice;
   AllowedShare allowed;
   std::int64_t version = 0;
   absl::Time create_time;
