@@ -3,12 +3,14 @@
 import os
 import pathlib
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
 
 from harness import BUILD_DIR, RAMPART, Server, run
-from measure import Target, alternate, etcd, populate, report, resident_bytes, timed
+from measure import (Target, alternate, bare_syncs, counter, etcd, populate, report,
+                     resident_bytes, settle, timed)
 from postgres import Postgres
 
 READS = 40_000
@@ -31,11 +33,16 @@ def writes(folder):
     with Server(folder / "rampart") as server, etcd(folder / "etcd") as address:
         ours, theirs = populate(server, 10_000, 1), Target(address, 10_000)
         theirs.load("etcd-put", 10_000)
+        record, put, ping, sync = alternate(
+            lambda: ours.load("record", 1500, 1), lambda: theirs.load("etcd-put", 1500, 1),
+            lambda: ours.load("ping", 1500, 1), lambda: bare_syncs(folder / "page", 500), rounds=21)
+        report("1 in flight", record["rate"], put["rate"], "/s", at_least=1.25)
+        report("its time, against an empty call plus a bare sync", 1e6 / record["rate"],
+               1e6 / ping["rate"] + 1e6 / sync["rate"], "us")
         # Turns long enough for rounds of snapshots to fall within them.
-        for in_flight, calls in ((1, 3000), (64, 50_000)):
-            record, put = alternate(lambda: ours.load("record", calls, in_flight),
-                                    lambda: theirs.load("etcd-put", calls, in_flight))
-            report(f"{in_flight} in flight", record["rate"], put["rate"], "/s", at_least=1.25)
+        record, put = alternate(lambda: ours.load("record", 50_000),
+                                lambda: theirs.load("etcd-put", 50_000), rounds=9)
+        report("64 in flight", record["rate"], put["rate"], "/s", at_least=1.25)
 
 
 def postgres(folder):
@@ -68,20 +75,32 @@ def million(folder):
             many, few = alternate(lambda: large.load(name, calls), lambda: small.load(name, calls))
             report(f"throughput of {name}", many["rate"], few["rate"], "/s", at_least=0.8)
 
-        server.stop()
-        print(f"  a restart takes {timed(server.start)['seconds']:.1f} s")
+        for name in ("recommend", "record"):
+            calm, busy = alternate(lambda: p99_beside_snapshots(large, name, False),
+                                   lambda: p99_beside_snapshots(large, name, True), rounds=3)
+            report(f"p99 of {name} during a snapshot, against none", 1e3 * busy["p99"],
+                   1e3 * calm["p99"], "ms", at_most=2)
+        server.kill()
+        print(f"  a restart after SIGKILL takes {timed(server.start)['seconds']:.1f} s")
 
 
-def snapshots(folder):
-    """RecordStage over 40,000 experiments while snapshots are taken, against none"""
-    with (Server(folder / "busy") as server,
-          Server(folder / "calm", "--snapshot-every", 10**9) as without):
-        targets = [populate(each, 40_000, 1) for each in (server, without)]
-        busy, calm = alternate(*(lambda each=each: each.load("record", 30_000) for each in targets),
-                               rounds=5)
-        assert re.search(r"^rampart_snapshot\w*_(count|total) [1-9]", server.http("/metrics").text,
-                         re.MULTILINE), "no snapshot was taken"
-    report("p99", 1e3 * busy["p99"], 1e3 * calm["p99"], "ms", at_most=2)
+def p99_beside_snapshots(target, workload, wanted):
+    """Measures a load while a round of snapshots goes on, or while none does."""
+    def rounds_and_time():
+        return (counter(target.server, "snapshots_total"),
+                counter(target.server, "snapshot_seconds_total"))
+
+    if not wanted:
+        # The first pause after this many entries starts a round, after which none is due.
+        target.load("record", target.experiments // 4)
+    before = rounds_and_time()
+    if wanted:
+        target.load("record", target.experiments // 4, then_settle=False)
+    figures = target.load(workload, 30_000, then_settle=False)
+    after = rounds_and_time()
+    assert after[0] == before[0] and (after[1] > before[1]) == wanted, (before, after)
+    settle(target.server)
+    return figures
 
 
 def stages(folder):
@@ -98,6 +117,17 @@ def stages(folder):
 
         slow, quick = alternate(lambda: restart(long), lambda: restart(short))
         report("restart after SIGKILL", slow["seconds"], quick["seconds"], "s", at_most=1.5)
+
+    def restart_under_load(name, count):
+        with Server(folder / name) as server:
+            populate(server, 10_000, 0).load("record", 10_000 * count, then_settle=False)
+            seconds = restart(server)
+        shutil.rmtree(folder / name)
+        return seconds
+
+    slow, quick = alternate(lambda: restart_under_load("longer", 40),
+                            lambda: restart_under_load("shorter", 4), rounds=3)
+    report("likewise, killed at full load", slow["seconds"], quick["seconds"], "s", at_most=1.5)
 
 
 def core(_folder):
@@ -137,7 +167,7 @@ def dashboard(_folder):
 
 def main():
     known = {each.__name__: each for each in (
-        reads, writes, postgres, million, snapshots, stages, core, summarize, dashboard)}
+        reads, writes, postgres, million, stages, core, summarize, dashboard)}
     chosen = sys.argv[1:] or list(known)
     if not set(chosen) <= set(known):
         sys.exit(f"Usage: ./dev bench [{' | '.join(known)}]...")

@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import json
+import os
 import pathlib
 import re
 import socket
@@ -24,13 +25,13 @@ class Target:
         self.experiments = experiments
         self.sent = collections.Counter()
 
-    def load(self, workload, calls, in_flight=64):
+    def load(self, workload, calls, in_flight=64, then_settle=True):
         """Returns the calls a second as "rate", and "p99" in seconds."""
         result = run(BUILD_DIR / "tests/bin/rampart_load", workload, self.port, self.experiments,
                      in_flight, self.sent[workload], calls, timeout=1200)
         assert result.returncode == 0, result.stderr
         self.sent[workload] += calls
-        if self.server:
+        if self.server and then_settle:
             settle(self.server)
         return json.loads(result.stdout)
 
@@ -54,6 +55,25 @@ def timed(function):
     start = time.perf_counter()
     function()
     return {"seconds": time.perf_counter() - start}
+
+
+def bare_syncs(path, count):
+    """The rate of overwriting one page of a file and syncing it: the least that a commit costs."""
+    page = bytes(4096)
+    with open(path, "wb", buffering=0) as file:
+        file.write(page * count)
+        os.fsync(file.fileno())
+
+        def overwrite():
+            for index in range(count):
+                os.pwrite(file.fileno(), page, index * len(page))
+                os.fdatasync(file.fileno())
+
+        return {"rate": count / timed(overwrite)["seconds"]}
+
+
+def counter(server, name):
+    return float(re.search(rf"^rampart_{name} (\S+)", server.http("/metrics").text, re.M)[1])
 
 
 def resident_bytes(server):

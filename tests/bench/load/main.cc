@@ -7,6 +7,8 @@
 #include <chrono>
 #include <iostream>
 #include <memory>
+#include <optional>
+#include <string>
 #include <vector>
 
 #include "absl/strings/numbers.h"
@@ -44,9 +46,15 @@ bool Run(const Workload& workload, const Load& load) {
   channel->WaitForConnected(std::chrono::system_clock::now() + std::chrono::seconds(30));
   grpc::GenericStub stub(channel);
   grpc::CompletionQueue queue;
+  // Made beforehand, so that the clock sees only the calls.
+  std::vector<std::string> requests;
+  requests.reserve(load.calls);
+  for (std::int64_t i = 0; i < load.calls; ++i) {
+    requests.push_back(workload.request(load.first_call + i));
+  }
   std::int64_t sent = 0;
   const auto send = [&](Slot& slot) {
-    const grpc::Slice bytes(workload.request(load.first_call + sent++));
+    const grpc::Slice bytes(requests[sent++]);
     slot.reader.reset();
     slot.context.emplace();
     slot.start = Clock::now();
