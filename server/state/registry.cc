@@ -13,7 +13,7 @@
 #include "server/state/history.h"
 #include "server/state/mirror.h"
 #include "server/state/worker_pool.h"
-#include "server/state/writes.h"
+#include "server/state/write.h"
 #include "server/store/store.h"
 
 namespace rampart::server {
@@ -39,35 +39,6 @@ class StoredRegistry final : public Registry {
       follower_.emplace(std::move(reader), mirror_, reachable_, options.max_queued);
     }
     return absl::OkStatus();
-  }
-
-  void CreateExperiment(const v1::CreateExperimentRequest& request, Caller caller,
-                        Done<v1::CreateExperimentResponse> done) override {
-    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
-  }
-  void UpdateExperiment(const v1::UpdateExperimentRequest& request, Caller caller,
-                        Done<v1::UpdateExperimentResponse> done) override {
-    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
-  }
-  void DeleteExperiment(const v1::DeleteExperimentRequest& request, Caller caller,
-                        Done<v1::DeleteExperimentResponse> done) override {
-    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
-  }
-  void RecordStage(const v1::RecordStageRequest& request, Caller caller,
-                   Done<v1::RecordStageResponse> done) override {
-    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
-  }
-  void ReviseTreatment(const v1::ReviseTreatmentRequest& request, Caller caller,
-                       Done<v1::ReviseTreatmentResponse> done) override {
-    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
-  }
-  void StopRollout(const v1::StopRolloutRequest& request, Caller caller,
-                   Done<v1::StopRolloutResponse> done) override {
-    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
-  }
-  void ApproveShare(const ApprovalRequest& request, Caller caller,
-                    Done<v1::GateApproval> done) override {
-    committer_->Submit(MakeWrite(request, std::move(caller), std::move(done)));
   }
 
   void ListStages(const v1::ListStagesRequest& request, Caller caller,
@@ -110,6 +81,8 @@ class StoredRegistry final : public Registry {
   }
 
  private:
+  void Submit(std::unique_ptr<Write> write) override { committer_->Submit(std::move(write)); }
+
   template <typename Request, typename Response>
   void ListFromJournal(const Request& request, absl::Time deadline, Done<Response> done) {
     WhenFresh([this, &request, deadline, done = std::move(done)](const absl::Status& fresh) {

@@ -60,6 +60,8 @@ struct RegistryStats {
   double snapshot_seconds = 0;
 };
 
+class Write;
+
 // Thread-safe, and no call blocks on the store. A request must outlive its call's `done`.
 class Registry {
  public:
@@ -70,22 +72,21 @@ class Registry {
   virtual ~Registry() = default;
 
   // Writes do what the RPCs of the same names promise, validation and retries included.
-  virtual void CreateExperiment(const v1::CreateExperimentRequest& request, Caller caller,
-                                Done<v1::CreateExperimentResponse> done) = 0;
-  virtual void UpdateExperiment(const v1::UpdateExperimentRequest& request, Caller caller,
-                                Done<v1::UpdateExperimentResponse> done) = 0;
-  virtual void DeleteExperiment(const v1::DeleteExperimentRequest& request, Caller caller,
-                                Done<v1::DeleteExperimentResponse> done) = 0;
-  virtual void RecordStage(const v1::RecordStageRequest& request, Caller caller,
-                           Done<v1::RecordStageResponse> done) = 0;
-  virtual void ReviseTreatment(const v1::ReviseTreatmentRequest& request, Caller caller,
-                               Done<v1::ReviseTreatmentResponse> done) = 0;
-  virtual void StopRollout(const v1::StopRolloutRequest& request, Caller caller,
-                           Done<v1::StopRolloutResponse> done) = 0;
+  void CreateExperiment(const v1::CreateExperimentRequest& request, Caller caller,
+                        Done<v1::CreateExperimentResponse> done);
+  void UpdateExperiment(const v1::UpdateExperimentRequest& request, Caller caller,
+                        Done<v1::UpdateExperimentResponse> done);
+  void DeleteExperiment(const v1::DeleteExperimentRequest& request, Caller caller,
+                        Done<v1::DeleteExperimentResponse> done);
+  void RecordStage(const v1::RecordStageRequest& request, Caller caller,
+                   Done<v1::RecordStageResponse> done);
+  void ReviseTreatment(const v1::ReviseTreatmentRequest& request, Caller caller,
+                       Done<v1::ReviseTreatmentResponse> done);
+  void StopRollout(const v1::StopRolloutRequest& request, Caller caller,
+                   Done<v1::StopRolloutResponse> done);
 
   // Sets ExperimentState::allowed. No RPC leads here.
-  virtual void ApproveShare(const ApprovalRequest& request, Caller caller,
-                            Done<v1::GateApproval> done) = 0;
+  void ApproveShare(const ApprovalRequest& request, Caller caller, Done<v1::GateApproval> done);
 
   // These read the journal, and need no WhenFresh.
   virtual void ListStages(const v1::ListStagesRequest& request, Caller caller,
@@ -114,6 +115,9 @@ class Registry {
   virtual absl::Status Readiness() const = 0;
 
   virtual RegistryStats Stats() const = 0;
+
+ private:
+  virtual void Submit(std::unique_ptr<Write> write) = 0;
 };
 
 }  // namespace rampart::server

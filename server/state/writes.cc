@@ -1,5 +1,5 @@
-#include "server/state/writes.h"
-
+// What each of the registry's writes checks, changes and replies.
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -10,6 +10,8 @@
 #include "core/config/validation.h"
 #include "proto/mapping/experiment.h"
 #include "proto/mapping/stage.h"
+#include "server/state/registry.h"
+#include "server/state/write.h"
 
 namespace rampart::server {
 namespace {
@@ -316,39 +318,39 @@ class StageWrite final : public WriteOf<v1::RecordStageRequest, v1::RecordStageR
 
 }  // namespace
 
-std::unique_ptr<Write> MakeWrite(const v1::CreateExperimentRequest& request, Caller caller,
-                                 Done<v1::CreateExperimentResponse> done) {
-  return std::make_unique<CreateWrite>(request, std::move(caller), std::move(done));
+void Registry::CreateExperiment(const v1::CreateExperimentRequest& request, Caller caller,
+                                Done<v1::CreateExperimentResponse> done) {
+  Submit(std::make_unique<CreateWrite>(request, std::move(caller), std::move(done)));
 }
 
-std::unique_ptr<Write> MakeWrite(const v1::UpdateExperimentRequest& request, Caller caller,
-                                 Done<v1::UpdateExperimentResponse> done) {
-  return std::make_unique<UpdateWrite>(request, std::move(caller), std::move(done));
+void Registry::UpdateExperiment(const v1::UpdateExperimentRequest& request, Caller caller,
+                                Done<v1::UpdateExperimentResponse> done) {
+  Submit(std::make_unique<UpdateWrite>(request, std::move(caller), std::move(done)));
 }
 
-std::unique_ptr<Write> MakeWrite(const v1::DeleteExperimentRequest& request, Caller caller,
-                                 Done<v1::DeleteExperimentResponse> done) {
-  return std::make_unique<DeleteWrite>(request, std::move(caller), std::move(done));
+void Registry::DeleteExperiment(const v1::DeleteExperimentRequest& request, Caller caller,
+                                Done<v1::DeleteExperimentResponse> done) {
+  Submit(std::make_unique<DeleteWrite>(request, std::move(caller), std::move(done)));
 }
 
-std::unique_ptr<Write> MakeWrite(const v1::RecordStageRequest& request, Caller caller,
-                                 Done<v1::RecordStageResponse> done) {
-  return std::make_unique<StageWrite>(request, std::move(caller), std::move(done));
+void Registry::RecordStage(const v1::RecordStageRequest& request, Caller caller,
+                           Done<v1::RecordStageResponse> done) {
+  Submit(std::make_unique<StageWrite>(request, std::move(caller), std::move(done)));
 }
 
-std::unique_ptr<Write> MakeWrite(const v1::ReviseTreatmentRequest& request, Caller caller,
-                                 Done<v1::ReviseTreatmentResponse> done) {
-  return std::make_unique<ReviseWrite>(request, std::move(caller), std::move(done));
+void Registry::ReviseTreatment(const v1::ReviseTreatmentRequest& request, Caller caller,
+                               Done<v1::ReviseTreatmentResponse> done) {
+  Submit(std::make_unique<ReviseWrite>(request, std::move(caller), std::move(done)));
 }
 
-std::unique_ptr<Write> MakeWrite(const v1::StopRolloutRequest& request, Caller caller,
-                                 Done<v1::StopRolloutResponse> done) {
-  return std::make_unique<StopWrite>(request, std::move(caller), std::move(done));
+void Registry::StopRollout(const v1::StopRolloutRequest& request, Caller caller,
+                           Done<v1::StopRolloutResponse> done) {
+  Submit(std::make_unique<StopWrite>(request, std::move(caller), std::move(done)));
 }
 
-std::unique_ptr<Write> MakeWrite(const ApprovalRequest& request, Caller caller,
-                                 Done<v1::GateApproval> done) {
-  return std::make_unique<ApprovalWrite>(request, std::move(caller), std::move(done));
+void Registry::ApproveShare(const ApprovalRequest& request, Caller caller,
+                            Done<v1::GateApproval> done) {
+  Submit(std::make_unique<ApprovalWrite>(request, std::move(caller), std::move(done)));
 }
 
 }  // namespace rampart::server
