@@ -1,17 +1,28 @@
 """rampartd backup, restore and check, as docs/storage.md describes them."""
 
-import re
+import shlex
 import sqlite3
 import struct
-import subprocess
-import sys
 import zlib
 
 import pytest
 
-from harness import RAMPARTD, SOURCE_DIR, STUBS_DIR, environment, run
+from harness import RAMPARTD, SOURCE_DIR, run
 from ledger import Ledger
+from manual import blocks, follow
 from postgres import Postgres
+
+BACK_UP, MOVE, DUMP = blocks("docs/storage.md")
+
+
+@pytest.fixture
+def folder(server, tmp_path):
+    """What a reader of the page has: the server's data and the repository's protos."""
+    reader = tmp_path / "reader"
+    reader.mkdir()
+    (reader / "data").symlink_to(server.data_dir)
+    (reader / "proto").symlink_to(SOURCE_DIR / "proto")
+    return reader
 
 
 @pytest.fixture
@@ -31,11 +42,10 @@ def succeed(*arguments):
 
 
 def test_a_backup_of_a_running_server_restores_to_the_same_answers(
-        server, ledgers, start_server, tmp_path):
-    export, restored = tmp_path / "backup.export", tmp_path / "restored"
-    assert "Backed up" in succeed("backup", "--data-dir", server.data_dir, export)
-    assert "3 experiments" in succeed("restore", "--data-dir", restored, export)
-    assert "sound" in succeed("check", "--data-dir", restored)
+        server, ledgers, start_server, folder):
+    export, restored = folder / "rampart.export", folder / "restored"
+    output = follow(BACK_UP, folder)
+    assert all(words in output for words in ("Backed up", "3 experiments", "sound"))
     copy = start_server("--data-dir", restored)
     assert all(ledger.verify(copy.call) for ledger in ledgers)
 
@@ -43,14 +53,10 @@ def test_a_backup_of_a_running_server_restores_to_the_same_answers(
     assert in_use.returncode != 0 and "in use" in in_use.stderr
 
 
-def test_a_pipe_moves_a_store_to_postgres(server, ledgers, start_server):
+def test_a_pipe_moves_a_store_to_postgres(server, ledgers, start_server, folder):
     server.stop()
     with Postgres() as postgres:
-        with subprocess.Popen([RAMPARTD, "backup", "--data-dir", server.data_dir, "-"],
-                              stdout=subprocess.PIPE, env=environment()) as backup:
-            subprocess.run([RAMPARTD, "restore", "--postgres", postgres.url, "-"],
-                           stdin=backup.stdout, env=environment(), check=True)
-        assert backup.returncode == 0
+        follow(f"URL={shlex.quote(postgres.url)}\n{MOVE}", folder)
         assert "sound" in succeed("check", "--postgres", postgres.url)
         moved = start_server("--postgres", postgres.url)
         assert all(ledger.verify(moved.call) for ledger in ledgers)
@@ -68,12 +74,10 @@ def test_a_damaged_journal_fails_the_check_and_stops_start_up(server, ledgers):
         server.start()
 
 
-def test_the_documented_format_is_enough_to_read_an_export(server, ledgers, tmp_path):
-    export = tmp_path / "backup.export"
-    succeed("backup", "--data-dir", server.data_dir, export)
-    script = re.search(r"```python\n(.*?)```", (SOURCE_DIR / "docs/storage.md").read_text(), re.S)
-    dump = run(sys.executable, "-B", "-c", script[1], export, env={"PYTHONPATH": str(STUBS_DIR)})
-    assert dump.stdout.count("experiment-002") >= 12, dump.stderr
+def test_the_documented_format_is_enough_to_read_an_export(ledgers, folder):
+    export = folder / "rampart.export"
+    (folder / "dump.py").write_text(blocks("docs/storage.md", "python")[0])
+    assert follow(BACK_UP + DUMP, folder).count("experiment-002") >= 12
 
     from rampart.store.v1.export_pb2 import Export
     for row in Export.FromString(export.read_bytes()).rows:
