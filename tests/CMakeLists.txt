@@ -12,10 +12,6 @@ target_link_libraries(rampart_test_support
 # rampart_test(FOLDER LIBRARY...) makes one GoogleTest program of a folder under tests/: core/ramp
 # becomes build/tests/bin/core_ramp_test, and its cases core/ramp/Suite.Case in ctest.
 function(rampart_test folder)
-  file(GLOB sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/tests/${folder}/*.cc)
-  if(NOT sources)
-    return()
-  endif()
   string(MAKE_C_IDENTIFIER ${folder}_test target)
   add_executable(${target})
   rampart_sources(${target} ${PROJECT_SOURCE_DIR}/tests/${folder})
@@ -28,12 +24,11 @@ function(rampart_test folder)
 endfunction()
 include(GoogleTest)
 
-file(GLOB suites CONFIGURE_DEPENDS */CMakeLists.txt */*/CMakeLists.txt)
-list(FILTER suites EXCLUDE REGEX /node_modules/)
-foreach(suite IN LISTS suites)
-  cmake_path(GET suite PARENT_PATH folder)
-  add_subdirectory(${folder})
-endforeach()
+add_subdirectory(core)
+add_subdirectory(server/state)
+add_subdirectory(client/data)
+add_subdirectory(client/library)
+add_subdirectory(bench)
 
 # Each e2e/test_*.py is one ctest test, which drives the real programs from outside.
 file(GLOB scripts CONFIGURE_DEPENDS e2e/test_*.py)

@@ -186,5 +186,10 @@ TEST(ExtremeInputs, LeaveAFiniteStateThatRestoresAndReplaysExactly) {
   }
 }
 
+TEST(Rollout, RefusesANullModel) {
+  EXPECT_THAT(Rollout::CreateWithModel(Checkout(), nullptr),
+              FailsWith(StatusCode::kInvalidArgument, "model"));
+}
+
 }  // namespace
 }  // namespace rampart::test

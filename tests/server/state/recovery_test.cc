@@ -5,6 +5,7 @@
 
 #include "server/state/maintenance.h"
 #include "server/state/records.h"
+#include "server/state/snapshotter.h"
 #include "server/store/sqlite_connection.h"
 #include "tests/server/state/test_registry.h"
 
@@ -158,6 +159,31 @@ TEST(Snapshots, FollowTheWritesAndCoverOnlyWhatChanged) {
   ASSERT_TRUE(checkpoint_reaches(61));
   EXPECT_EQ(store.Sql("SELECT count(*) FROM rampart_snapshots WHERE checksum = 7"), 20);
   EXPECT_EQ(store.Sql("SELECT count(*) FROM rampart_snapshots"), 21);
+}
+
+TEST(Snapshots, WaitForTwoEntriesAnExperimentWhileWritesDoNotPause) {
+  const TestStore store(Engine::kSqlite);
+  const auto starts_a_round = [&](Load load) {
+    Store writer = Must(Store::Open(store.location(), StoreAccess::kOwn));
+    Mirror mirror;
+    EXPECT_THAT(mirror.Load(writer), IsOk());
+    const WriteStart start = Must(writer.BeginWrite(mirror.progress().position));
+    return Snapshotter(mirror, 1).WriteSlice(writer, start.checkpoint, load, 1);
+  };
+  const auto record_and_forget_the_snapshots = [&](int first, int last) {
+    TestRegistry registry(store);
+    for (int i = first; i <= last; ++i) registry.Do(Stage("rollout-" + std::to_string(i), 1));
+    registry.Close();
+    store.Sql("DELETE FROM rampart_snapshots");
+    store.Sql("UPDATE rampart_store SET checkpoint = 0, digest = 0, checksum = " +
+              std::to_string(Checkpoint().ComputeChecksum()));
+  };
+  for (int i = 1; i <= 4; ++i) TestRegistry(store).Do(Creation("rollout-" + std::to_string(i)));
+  record_and_forget_the_snapshots(1, 3);
+  EXPECT_TRUE(starts_a_round(Load::kIdle));
+  EXPECT_FALSE(starts_a_round(Load::kBusy));
+  record_and_forget_the_snapshots(4, 4);
+  EXPECT_TRUE(starts_a_round(Load::kBusy));
 }
 
 TEST(DataFolder, ServesOneServerAtATime) {
