@@ -22,7 +22,7 @@ void DeclareStore(CLI::App& app, RegistryOptions& registry) {
   section.AddText("--postgres", "URL", registry.location.postgres_url,
                   "Keep the state in PostgreSQL, for any number of replicas");
   section.AddNumber("--snapshot-every", registry.snapshot_every, 1, 1'000'000'000,
-                    "Writes between two snapshots");
+                    "The fewest writes between two snapshots");
   section.AddNumber("--max-queued", registry.max_queued, 1, 1'000'000,
                     "Calls that may wait in any one queue");
   section.AddNumber("--max-experiments", registry.max_experiments, 1, 1'000'000'000,
