@@ -14,8 +14,10 @@ namespace rampart::server {
 namespace {
 
 constexpr std::size_t kMaxSlowWrites = 256;
-// Without writes, snapshots go on by themselves in slices of this size.
+// Without writes, snapshots go on by themselves in slices of this size, with pauses that leave the
+// processor to readers.
 constexpr std::size_t kIdleSlice = 64;
+constexpr absl::Duration kBetweenIdleSlices = absl::Milliseconds(2);
 constexpr absl::Duration kIdleAfter = absl::Milliseconds(5);
 // How often an idle thread looks for snapshots to take, and tries a store that has failed.
 constexpr absl::Duration kIdleTick = absl::Milliseconds(250);
@@ -96,7 +98,7 @@ void Committer::Run() {
       Commit(*load);
     }
     const bool saving = snapshotter_.HasWork() && health_.Get().ok();
-    patience = !saving ? kIdleTick : idle ? absl::ZeroDuration() : kIdleAfter;
+    patience = !saving ? kIdleTick : idle ? kBetweenIdleSlices : kIdleAfter;
   }
   SaveBeforeClosing();
 }

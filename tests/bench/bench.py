@@ -9,7 +9,7 @@ import sys
 import tempfile
 
 from harness import BUILD_DIR, RAMPART, Server, run
-from measure import (Target, alternate, bare_syncs, counter, etcd, populate, report,
+from measure import (Target, alternate, bare_syncs, counters, etcd, populate, report,
                      resident_bytes, settle, timed)
 from postgres import Postgres
 
@@ -75,32 +75,27 @@ def million(folder):
             many, few = alternate(lambda: large.load(name, calls), lambda: small.load(name, calls))
             report(f"throughput of {name}", many["rate"], few["rate"], "/s", at_least=0.8)
 
-        for name in ("recommend", "record"):
-            calm, busy = alternate(lambda: p99_beside_snapshots(large, name, False),
-                                   lambda: p99_beside_snapshots(large, name, True), rounds=3)
-            report(f"p99 of {name} during a snapshot, against none", 1e3 * busy["p99"],
-                   1e3 * calm["p99"], "ms", at_most=2)
+        calm, busy = alternate(lambda: p99s_beside_snapshots(large, False),
+                               lambda: p99s_beside_snapshots(large, True), rounds=3)
+        for name in calm:
+            report(f"p99 of {name} during a snapshot, against none", 1e3 * busy[name],
+                   1e3 * calm[name], "ms", at_most=2)
         server.kill()
         print(f"  a restart after SIGKILL takes {timed(server.start)['seconds']:.1f} s")
 
 
-def p99_beside_snapshots(target, workload, wanted):
-    """Measures a load while a round of snapshots goes on, or while none does."""
-    def rounds_and_time():
-        return (counter(target.server, "snapshots_total"),
-                counter(target.server, "snapshot_seconds_total"))
-
-    if not wanted:
-        # The first pause after this many entries starts a round, after which none is due.
-        target.load("record", target.experiments // 4)
-    before = rounds_and_time()
+def p99s_beside_snapshots(target, wanted):
+    """Measures reads and writes while a round of snapshots goes on, or while none does."""
+    rounds, seconds = counters(target.server, "snapshots_total", "snapshot_seconds_total")
     if wanted:
+        # The first pause after this many entries starts a round.
         target.load("record", target.experiments // 4, then_settle=False)
-    figures = target.load(workload, 30_000, then_settle=False)
-    after = rounds_and_time()
-    assert after[0] == before[0] and (after[1] > before[1]) == wanted, (before, after)
+    p99s = {name: target.load(name, 30_000, then_settle=False)["p99"]
+            for name in ("recommend", "record")}
+    after = counters(target.server, "snapshots_total", "snapshot_seconds_total")
+    assert after[0] == rounds and (after[1] > seconds) == wanted, (rounds, seconds, after)
     settle(target.server)
-    return figures
+    return p99s
 
 
 def stages(folder):

@@ -72,8 +72,9 @@ def bare_syncs(path, count):
         return {"rate": count / timed(overwrite)["seconds"]}
 
 
-def counter(server, name):
-    return float(re.search(rf"^rampart_{name} (\S+)", server.http("/metrics").text, re.M)[1])
+def counters(server, *names):
+    page = server.http("/metrics").text
+    return [float(re.search(rf"^rampart_{name} (\S+)", page, re.MULTILINE)[1]) for name in names]
 
 
 def resident_bytes(server):
