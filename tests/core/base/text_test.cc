@@ -2,10 +2,25 @@
 
 #include <gmock/gmock.h>
 
+#include <cmath>
+
+#include "absl/strings/str_format.h"
 #include "core/base/field_checks.h"
+#include "core/stats/random.h"
 
 namespace rampart {
 namespace {
+
+TEST(FormatNumber, RoundsSmallNumbersAsPrintfDoes) {
+  Random random(1, 0);
+  for (int i = 0; i < 200'000; ++i) {
+    // Every second one has few digits, and so is often a tie or at the edge of a decade.
+    const double value =
+        i % 2 == 0 ? std::pow(10, 6.9 * random.Uniform() - 4)
+                   : static_cast<double>(1 + random() % 9990) / std::pow(10, 1 + random() % 7);
+    ASSERT_EQ(FormatNumber(value), absl::StrFormat("%.3g", value));
+  }
+}
 
 TEST(FormatNumber, KeepsThreeDigitsOrGroupsThousands) {
   EXPECT_EQ(FormatNumber(0.012345), "0.0123");
