@@ -13,6 +13,7 @@ from measure import (Target, alternate, bare_syncs, counters, etcd, populate, re
                      resident_bytes, settle, timed)
 from postgres import Postgres
 
+READS = 40_000
 MILLION = 1_000_000
 
 
@@ -20,8 +21,8 @@ def reads(folder):
     """Reads over 10,000 experiments and changing populations, against an empty call"""
     with Server(folder) as server:
         target = populate(server, 10_000, 3)
-        ping, *calls = alternate(*(lambda name=name: target.load(name, 10_000, then_settle=False)
-                                   for name in ("ping", "recommend", "budget")), rounds=61)
+        ping, *calls = alternate(*(lambda name=name: target.load(name, READS)
+                                   for name in ("ping", "recommend", "budget")), rounds=15)
     for name, call in zip(("RecommendRamp", "EstimateRemainingBudget"), calls):
         report(f"{name}, throughput", call["rate"], ping["rate"], "/s", at_least=0.85)
         report(f"{name}, p99", 1e3 * call["p99"], 1e3 * ping["p99"], "ms", at_most=1.5)
@@ -70,7 +71,7 @@ def million(folder):
         small, large = populate(small_server, 1000, 1), populate(server, MILLION, 1)
         each = (resident_bytes(server) - resident_bytes(small_server)) / (MILLION - 1000)
         report("memory for each, against 2 KiB", each, 2048, "B", at_most=1)
-        for name, calls in (("recommend", 40_000), ("record", 20_000)):
+        for name, calls in (("recommend", READS), ("record", 20_000)):
             many, few = alternate(lambda: large.load(name, calls), lambda: small.load(name, calls))
             report(f"throughput of {name}", many["rate"], few["rate"], "/s", at_least=0.8)
 
