@@ -22,7 +22,10 @@ std::string ToChars(double value, std::chars_format format, int precision) {
 // call.
 std::string ThreeDigitsQuickly(double size) {
   std::size_t decimals = 0;
-  for (; size < 100; size *= 10) ++decimals;
+  while (size < 100) {
+    size *= 10;
+    ++decimals;
+  }
   const double rounded = std::round(size);
   if (std::abs(size - rounded) > 0.4999) return "";
   std::string digits = absl::StrCat(static_cast<int>(rounded));
