@@ -36,13 +36,19 @@ class EventLoops {
 
   const Queues& queues() const { return queues_; }
 
+  // For whoever may yet start an operation on a queue, which is fatal once that has shut down. The
+  // server's own shutdown does not wait for a call whose connection has closed.
+  std::shared_ptr<void> Lease() const { return lease_; }
+
   // Once, after the builder has run.
   void Start();
-  // Delivers the events that are left. The server must have shut down, and must still exist.
+  // Waits until every lease is gone, and delivers the events that are left. The server must have
+  // shut down, and must still exist.
   void Stop();
 
  private:
   Queues queues_;
+  const std::shared_ptr<void> lease_ = std::make_shared<bool>();
   std::vector<std::thread> threads_;
 };
 

@@ -101,7 +101,7 @@ class RunningGrpcListener final : public GrpcListener {
       TableService& service = services_[method.descriptor->service()->full_name()];
       const int index = service.Bind(method);
       for (const auto& queue : loops_->queues()) {
-        entrances.push_back({method, service, index, *queue});
+        entrances.push_back({method, service, index, *queue, loops_->Lease()});
       }
     }
     for (auto& [name, service] : services_) builder.RegisterService(&service);

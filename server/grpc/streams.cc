@@ -18,8 +18,8 @@ namespace rampart::server {
 // gRPC's events set flags; everything else happens in Advance, on the pump's thread.
 class Streams::Stream {
  public:
-  Stream(Streams& owner, const Entrance& entrance)
-      : owner_(owner), entrance_(entrance), method_(entrance.method) {}
+  Stream(Streams& owner, Entrance entrance)
+      : owner_(owner), entrance_(std::move(entrance)), method_(entrance_.method) {}
 
   ~Stream() {
     if (id_ != 0) --method_.stats->in_progress;

@@ -5,6 +5,8 @@
 #include <grpcpp/server_context.h>
 #include <grpcpp/support/byte_buffer.h>
 
+#include <memory>
+
 #include "server/grpc/event_loops.h"
 #include "server/rpc/method.h"
 
@@ -32,12 +34,13 @@ class TableService final : public grpc::Service {
   int bound_ = 0;
 };
 
-// Where one method's calls come in on one queue.
+// Where one method's calls come in on one queue. Each call keeps a copy until its last event.
 struct Entrance {
   const Method& method;
   TableService& service;
   int index;
   grpc::ServerCompletionQueue& queue;
+  std::shared_ptr<void> lease;
 };
 
 }  // namespace rampart::server

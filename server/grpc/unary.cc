@@ -15,8 +15,8 @@ namespace {
 // gRPC's side of one call. It waits for the call to come, and owns itself until the reply has left.
 class Exchange final : public Event {
  public:
-  Exchange(const Entrance& entrance, Api& api, const Access& access)
-      : entrance_(entrance), api_(api), access_(access) {}
+  Exchange(Entrance entrance, Api& api, const Access& access)
+      : entrance_(std::move(entrance)), api_(api), access_(access) {}
 
   void Await() {
     entrance_.service.RequestAsyncUnary(entrance_.index, &context_, &request_, &writer_,

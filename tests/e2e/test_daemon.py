@@ -10,8 +10,8 @@ import socket
 import grpc
 import pytest
 
-from harness import (PATIENCE, RAMPARTD, SOURCE_DIR, health_grpc, health_pb2, refusal, run,
-                     stage_report, wait_until)
+from harness import (PATIENCE, RAMPARTD, SOURCE_DIR, experiment, health_grpc, health_pb2,
+                     make_request, refusal, run, service_grpc, stage_report, wait_until)
 
 Health = health_pb2.HealthCheckResponse
 
@@ -205,3 +205,16 @@ def test_overload_is_refused_and_what_was_accepted_is_kept(start_server):
     for name, outcome in outcomes.items():
         status = server.post("GetExperiment", {"experiment_id": name}).status
         assert status == (200 if outcome == "OK" else 404)
+
+
+def test_a_stop_outlasts_a_write_whose_caller_has_gone(server):
+    metrics = [{**experiment()["metrics"][0], "name": f"m{i}", "budget": 0} for i in range(8)]
+    slow = experiment(model="MODEL_GENERAL", metrics=metrics,
+                      general={"draws": 200_000, "cost": "COST_WORST_METRIC", "budget": 5000})
+    with grpc.insecure_channel(server.address, [("grpc.use_local_subchannel_pool", 1)]) as channel:
+        reply = service_grpc.RampServiceStub(channel).CreateExperiment.future(
+            make_request("CreateExperiment", {"experiment": slow}))
+        wait_until(lambda: reply.done() or re.search(
+            r"^rampart_queued_writes 1", server.http("/metrics").text, re.MULTILINE))
+    server.process.send_signal(signal.SIGTERM)
+    assert server.wait() == 0
